@@ -1,0 +1,66 @@
+"""How this project compiles numerical code with numba.
+
+Compiled code never allocates: Python passes in every array, scratch space included. That lets
+reference counting be switched off, which shortens both compilation and inner loops. It also
+keeps to plain loops, since array expressions take seconds each to compile.
+"""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS["fastmath"] = {"contract"}  # Fused multiply-add only: infinities and order are kept.
+_compiled_files: set[str] = set()
+
+
+def kernel(function: Function) -> Function:
+    """Compiled code that Python calls. It releases the GIL, and is cached where a folder allows.
+
+    Threads over kernels replace ``parallel=True``, which kills forked workers.
+    """
+    # Numba notices edits to a kernel's own file only. It names the cache after the function,
+    # so a digest in that name also retires the cache when a routine that it calls has changed.
+    _compiled_files.add(inspect.getfile(function))
+    digest = hashlib.blake2b(digest_size=6)
+    for path in sorted(_source_files(function, set())):
+        digest.update(_read(path))
+    function.__qualname__ += f"_{digest.hexdigest()}"
+    try:
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # Nowhere to write a cache: compile in every process.
+        return numba.njit(function, nogil=True, **_OPTIONS)
+
+
+def routine(function: Function, **options: Any) -> Function:
+    """Compiled into the kernels that call it. Called from Python, it stays plain Python."""
+    _compiled_files.add(inspect.getfile(function))
+    return register_jitable(**_OPTIONS, **options)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A scalar routine that is pasted into its callers' loops, so that they can vectorise."""
+    return routine(function, forceinline=True)
+
+
+def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
+    """The file of a function, and of the compiled code that its module imports, recursively."""
+    found.add(inspect.getfile(function))
+    for value in function.__globals__.values():
+        callee = value.py_func if numba.extending.is_jitted(value) else value
+        if inspect.isfunction(callee) and inspect.getfile(callee) in _compiled_files - found:
+            _source_files(callee, found)
+    return found
+
+
+@functools.cache
+def _read(path: str) -> bytes:
+    return Path(path).read_bytes() if Path(path).is_file() else b""

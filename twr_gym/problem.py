@@ -1,0 +1,214 @@
+"""One instance of the resource allocation problem, and an answer to it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twr_gym.arrays import Floats, Ints
+from twr_gym.checks import check_sizes, linear_values, real_array
+from twr_gym.rates import score
+
+# A relay may overspend by this share of its budget, to allow for rounding.
+BUDGET_SLACK = 1e-9
+
+
+class _FrozenArrays:
+    """Equality, hashing and pickling for a frozen dataclass of read-only arrays."""
+
+    def _freeze(self, **values: Any) -> None:
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+            object.__setattr__(self, name, value)
+
+    def _values(self: Any) -> tuple[Any, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and all(
+            map(np.array_equal, self._values(), other._values())
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(tuple(np.ravel(value).tolist()) for value in self._values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._values()  # Through __init__, so that copies are read-only too.
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Allocation(_FrozenArrays):
+    """A decision for each first-phase (MAC) subcarrier. Every array has shape (N,).
+
+    Attributes:
+        pairing: The second-phase (BC) subcarrier that it is forwarded on.
+        user: The user that the pair serves.
+        relay: The relay that forwards it.
+        power: That relay's power on the pair, linear. Zero leaves the pair unused.
+    """
+
+    pairing: Ints
+    user: Ints
+    relay: Ints
+    power: Floats
+
+    def __init__(
+        self, pairing: ArrayLike, user: ArrayLike, relay: ArrayLike, power: ArrayLike
+    ) -> None:
+        arrays = {
+            "pairing": whole_numbers("pairing", pairing),
+            "user": whole_numbers("user", user),
+            "relay": whole_numbers("relay", relay),
+            "power": real_array("power", power).astype(np.float64),
+        }
+        shapes = {name: array.shape for name, array in arrays.items()}
+        if len(set(shapes.values())) != 1 or len(shapes["power"]) != 1:
+            raise ValueError(
+                f"An allocation needs four arrays of one shape, (subcarriers,); got {shapes}."
+            )
+        self._freeze(**arrays)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem(_FrozenArrays):
+    """A network of M users, K relays and N subcarriers, in linear units with unit noise.
+
+    Attributes:
+        bs_gain: (K, N) power gains between the base station and the relays.
+        ms_gain: (M, K, N) power gains between the users and the relays.
+        bs_power: The base station's total power, spread evenly over the subcarriers.
+        ms_power: Each user's total power, spread likewise.
+        relay_power: (K,) power budgets. A scalar is given to every relay.
+        weights: (M,) weights of the users' rates. A scalar is given to every user.
+    """
+
+    bs_gain: Floats
+    ms_gain: Floats
+    bs_power: float
+    ms_power: float
+    relay_power: Floats
+    weights: Floats
+
+    def __init__(
+        self,
+        bs_gain: ArrayLike,
+        ms_gain: ArrayLike,
+        bs_power: float = 10.0,
+        ms_power: float = 10.0,
+        relay_power: ArrayLike = 10.0,
+        weights: ArrayLike = 1.0,
+    ) -> None:
+        bs_gain, ms_gain = real_array("bs_gain", bs_gain), real_array("ms_gain", ms_gain)
+        if ms_gain.ndim != 3 or bs_gain.shape != ms_gain.shape[1:]:
+            raise ValueError(
+                "bs_gain must have shape (relays, subcarriers) and ms_gain (users, relays, "
+                f"subcarriers); got {bs_gain.shape} and {ms_gain.shape}."
+            )
+        users, relays, subcarriers = ms_gain.shape
+        check_sizes(users, relays, subcarriers)
+        self._freeze(
+            bs_gain=linear_values("bs_gain", bs_gain),
+            ms_gain=linear_values("ms_gain", ms_gain),
+            bs_power=_scalar("bs_power", bs_power),
+            ms_power=_scalar("ms_power", ms_power),
+            relay_power=_one_each("relay_power", relay_power, relays, "relay"),
+            weights=_one_each("weights", weights, users, "user"),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(users, relays, subcarriers)."""
+        users, relays, subcarriers = self.ms_gain.shape
+        return users, relays, subcarriers
+
+    def __repr__(self) -> str:
+        users, relays, subcarriers = self.shape
+        return f"<Problem: {users} users, {relays} relays, {subcarriers} subcarriers>"
+
+    def rate(self, allocation: Allocation) -> float:
+        """The weighted sum-rate in bit/s/Hz, summed over the pairs.
+
+        Raises:
+            ValueError: If the allocation is infeasible. The message names the rule it breaks.
+        """
+        check_feasible(self, allocation)
+        users, relays, _ = self.shape
+        rate = np.zeros(1)
+        score(
+            np.zeros(1, np.int64), self.bs_gain[None], self.ms_gain[None], self.weights[None],
+            np.array([[self.bs_power]]), np.array([[self.ms_power]]), np.ones((1, relays)),
+            allocation.pairing[None], allocation.user[None], allocation.relay[None],
+            allocation.power[None],
+            rate, np.zeros((1, users)), np.zeros((1, users)), np.zeros((1, relays)),
+        )  # fmt: skip
+        return rate.item()
+
+
+def check_feasible(problem: Problem, allocation: Allocation) -> None:
+    """Raise a ValueError that names the first rule that the allocation breaks."""
+    if not isinstance(allocation, Allocation):
+        raise TypeError(f"Expected a twr_gym.Allocation, got {type(allocation).__name__}.")
+    users, relays, subcarriers = problem.shape
+    if len(allocation.power) != subcarriers:
+        raise ValueError(
+            f"The allocation has {len(allocation.power)} entries; it needs one for each of the "
+            f"{subcarriers} subcarriers."
+        )
+    for name, count in (("pairing", subcarriers), ("user", users), ("relay", relays)):
+        check_indices(name, getattr(allocation, name), count)
+    uses = np.bincount(allocation.pairing)
+    if uses.max() > 1:
+        raise ValueError(
+            f"pairing must be a permutation, but BC subcarrier {uses.argmax()} is used "
+            f"{uses.max()} times."
+        )
+    if not allocation.power.min() >= 0:
+        i = np.argmin(allocation.power >= 0)
+        raise ValueError(f"power[{i}] is {allocation.power[i]:g}; power must be non-negative.")
+    spent = np.bincount(allocation.relay, allocation.power, relays)
+    overspent = spent > problem.relay_power * (1 + BUDGET_SLACK)
+    if overspent.any():
+        k = overspent.argmax()
+        raise ValueError(
+            f"Relay {k} spends {spent[k]:.12g}, over its power budget of "
+            f"{problem.relay_power[k]:.12g}; scale its powers down."
+        )
+
+
+def check_indices(name: str, indices: np.ndarray, count: int) -> None:
+    """Refuse an index outside 0..count-1."""
+    if indices.min() < 0 or indices.max() >= count:
+        place = np.argwhere((indices < 0) | (indices >= count))[0].tolist()
+        raise ValueError(
+            f"{name}{place} is {indices[tuple(place)]}, out of range; it must be from 0 to "
+            f"{count - 1}."
+        )
+
+
+def whole_numbers(name: str, value: ArrayLike) -> Ints:
+    """An int64 copy of indices, which may arrive as whole floats."""
+    array = real_array(name, value)
+    if array.dtype.kind == "f":
+        whole = (np.abs(array) < 2**31) & (array == np.round(array))
+        if not whole.all():
+            raise ValueError(f"{name} must hold whole numbers, got {array[~whole].flat[0]:g}.")
+    return array.astype(np.int64)
+
+
+def _scalar(name: str, value: float) -> float:
+    array = linear_values(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be a single number, got shape {array.shape}.")
+    return array.item()
+
+
+def _one_each(name: str, value: ArrayLike, count: int, owner: str) -> Floats:
+    array = linear_values(name, value)
+    if array.shape not in ((), (count,)):
+        raise ValueError(
+            f"{name} must be a single number or one per {owner}, shape ({count},); "
+            f"got shape {array.shape}."
+        )
+    return np.full(count, array)

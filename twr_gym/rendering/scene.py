@@ -1,0 +1,40 @@
+"""What a frame shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twr_gym.arrays import Floats, Ints
+from twr_gym.problem import Allocation, Problem
+from twr_gym.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A problem, the allocation made for it if any, and the users' positions if known."""
+
+    problem: Problem
+    allocation: Allocation | None
+    scenario: Scenario
+    user_positions: Floats | None
+
+    @property
+    def title(self) -> str:
+        users, relays, subcarriers = self.problem.shape
+        size = f"{users} users, {relays} relays, {subcarriers} subcarriers"
+        if self.allocation is None:
+            return f"{size}: no allocation yet"
+        return f"{size}: weighted sum-rate {self.problem.rate(self.allocation):.3f} bit/s/Hz"
+
+    @property
+    def used(self) -> Ints:
+        """The MAC subcarriers whose pairs have power."""
+        return np.flatnonzero([] if self.allocation is None else self.allocation.power)
+
+    @property
+    def pairs_per_link(self) -> Ints:
+        """(M, K) counts of the pairs in use."""
+        counts = np.zeros(self.problem.shape[:2], dtype=np.int64)
+        if self.allocation is not None:
+            np.add.at(counts, (self.allocation.user[self.used], self.allocation.relay[self.used]), 1)
+        return counts

@@ -1,0 +1,123 @@
+"""The native Gymnasium vector environment: the simulator, plus Gymnasium's autoreset rules."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from twr_gym.arrays import Bools, Coded, Floats, select
+from twr_gym.checks import one_of
+from twr_gym.problem import Problem
+from twr_gym.rendering import RENDER_METADATA, Viewer
+from twr_gym.scenario import scenario_from
+from twr_gym.simulator import Options, Seed, Simulator
+
+
+class TwoWayRelayVectorEnv(VectorEnv):
+    """What ``gym.make_vec`` returns. With the same seeds it matches ``SyncVectorEnv``.
+
+    Under the default next-step autoreset, one-step episodes spend every other step on the
+    reset. Pass ``autoreset_mode="SameStep"`` to make every step a decision.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **scenario: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**RENDER_METADATA, "autoreset_mode": self.autoreset_mode}
+        self.scenario = scenario_from(scenario)
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode)
+        self._simulator = Simulator(self.scenario, num_envs)
+        self._awaits_autoreset = np.zeros(num_envs, dtype=bool)
+
+        self.num_envs = num_envs
+        self.single_observation_space = self._simulator.observations.space
+        self.single_action_space = self._simulator.actions.space
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self, *, seed: Seed | Sequence[Seed] = None, options: Options = None
+    ) -> tuple[Coded, dict[str, Any]]:
+        """Reset every env, or those in ``options["reset_mask"]``.
+
+        One seed s gives env i the seed s + i. The single env's options take one value for all
+        envs, or a list with one for each.
+        """
+        seeds: Any = seed
+        if isinstance(seed, int | np.integer):
+            seeds = [int(seed) + env for env in range(self.num_envs)]
+        if seeds is not None and np.shape(seeds) != (self.num_envs,):
+            raise ValueError(f"seed must be an int or a list of {self.num_envs}, got {seed!r}.")
+        envs = self._simulator.everyone
+        if options and "reset_mask" in options:
+            mask = np.asarray(options["reset_mask"])
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise ValueError(
+                    f"options['reset_mask'] must be {self.num_envs} booleans, got dtype "
+                    f"{mask.dtype} and shape {mask.shape}."
+                )
+            envs = envs[mask]
+        self._simulator.reset(envs, None if seeds is None else list(seeds), options)
+        self._awaits_autoreset[envs] = False
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        return self._observe(), {}
+
+    def step(self, actions: Coded) -> tuple[Coded, Floats, Bools, Bools, dict[str, Any]]:
+        simulator, acting = self._simulator, ~self._awaits_autoreset
+        decisions = simulator.actions.decode(actions, (self.num_envs,))
+        reward, terminated, truncated, details = simulator.step(np.flatnonzero(acting), decisions)
+        done = terminated | truncated
+
+        info: dict[str, Any]
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and done.any():
+            ended = np.flatnonzero(done)
+            last_observations = simulator.observe()
+            final = np.full(self.num_envs, None, dtype=object)
+            for env in ended.tolist():
+                final[env] = select(last_observations, env)
+            info = _masked(details, ~done)
+            info |= {"final_obs": final, "_final_obs": done.copy()}
+            info |= {"final_info": _masked(details, done), "_final_info": done}
+            simulator.reset(ended)
+        else:
+            info = _masked(details, acting)
+        if self.autoreset_mode == AutoresetMode.NEXT_STEP:
+            simulator.reset(np.flatnonzero(self._awaits_autoreset))
+            self._awaits_autoreset = done
+        return self._observe(), reward, terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...]:
+        return tuple(self._viewer.render(self._simulator, env) for env in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._viewer.close()
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """The true instances that the next step is scored on."""
+        return tuple(self._simulator.problem(env) for env in range(self.num_envs))
+
+    def _observe(self) -> Coded:
+        if self.render_mode == "human":
+            self._viewer.render(self._simulator, env=0)
+        return self._simulator.observe()
+
+
+def _masked(details: dict[str, Floats], present: Bools) -> dict[str, Any]:
+    """Gymnasium's vector info: each array zero where it is absent, with a ``_name`` mask."""
+    info: dict[str, Any] = {}
+    for name, array in details.items() if present.any() else ():
+        info[name], info[f"_{name}"] = array.copy(), present.copy()
+        info[name][~present] = 0
+    return info
