@@ -1,0 +1,86 @@
+"""What an agent is, and the adapter that makes one from a rule."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from twr_gym import Allocation, Problem, Scenario
+from twr_gym.actions import Decisions, action_coding
+from twr_gym.arrays import Coded, Floats, select
+from twr_gym.observations import observation_coding
+from twr_gym.problem import check_feasible
+
+# How a leaderboard marks an agent, from its `kind` attribute.
+Kind = Literal["classical", "learned", "solver-assisted"]
+
+
+class Agent(Protocol):
+    """Anything with Stable-Baselines3's ``predict``, for one observation or a batch."""
+
+    def predict(
+        self,
+        observation: Coded,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Coded, Any]: ...
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The settings of a Gymnasium env or vector env, or of an SB3 ``VecEnv``."""
+    if isinstance(env, Scenario):
+        return env
+    try:
+        if hasattr(env, "get_attr"):
+            return env.get_attr("scenario")[0]
+        base = env.unwrapped
+        return base.scenario if hasattr(base, "scenario") else base.get_attr("scenario")[0]
+    except AttributeError:
+        raise TypeError(
+            f"Expected a twr-gym env, such as gym.make('TwoWayRelay-v0'); got {env!r:.80}."
+        ) from None
+
+
+class CodingAgent:
+    """An agent that works on decoded problems, whatever the env's observation and action modes."""
+
+    kind: Kind = "classical"
+
+    def __init__(self, env: Any) -> None:
+        self.scenario = scenario_of(env)
+        self._observations = observation_coding(self.scenario)
+        self._actions = action_coding(self.scenario)
+        self.layout = self._observations.layout
+
+    def decide(self, rows: Floats, deterministic: bool) -> Decisions:
+        """Allocate for (batch, size) rows of `layout`."""
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Coded,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Coded, Any]:
+        rows = self._observations.decode(observation)
+        actions = self._actions.encode(self.decide(np.atleast_2d(rows), deterministic))
+        return (actions if rows.ndim == 2 else select(actions, 0)), state
+
+
+class Allocator(CodingAgent):
+    """An agent from a function that takes the observed `Problem` and returns an `Allocation`."""
+
+    def __init__(self, env: Any, allocate: Callable[[Problem], Allocation]) -> None:
+        super().__init__(env)
+        self._allocate = allocate
+
+    def decide(self, rows: Floats, deterministic: bool) -> Decisions:
+        decisions = []
+        for row in rows:
+            problem = self.layout.problem(row)
+            allocation = self._allocate(problem)
+            check_feasible(problem, allocation)
+            decisions.append(Decisions.of(allocation, problem.relay_power))
+        return Decisions.stack(decisions)

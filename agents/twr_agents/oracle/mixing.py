@@ -1,0 +1,177 @@
+"""The best time-sharing of the assignments found so far, whose marginal rates are the next prices.
+
+The mixture's rate is concave in its weights. Its gradient is each assignment's Lagrangian at the
+mixture's prices, and its Hessian follows from their spending. So a barrier method with Newton
+steps finds the best weights, and there is no step size to set.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
+from twr_agents.oracle.power import (
+    CURVATURE,
+    POWER,
+    PROFIT,
+    RELAY_PRICE,
+    SHARE,
+    fill_profits,
+    load,
+    water_fill,
+)
+from twr_gym.arrays import Floats, Ints
+from twr_gym.jit import routine
+
+# The rows of `Bundle.numbers`.
+MIX, LAGRANGIAN, _START, _STEP, _ONES, _ROWS = range(6)
+
+_MAX_EVALUATIONS = 50
+
+
+class Bundle(NamedTuple):
+    """Room for S assignments.
+
+    Attributes:
+        assignments: (S, 3, N)
+        candidate: (S, N) the column of the candidate table that holds each pair.
+        numbers: (5, S) each assignment's weight in the mixture and its Lagrangian, and scratch.
+        overspend: (S, K) each assignment's spending at the mixture's prices, less the budget.
+        hessian: (S, S) scratch.
+    """
+
+    assignments: Ints
+    candidate: Ints
+    numbers: Floats
+    overspend: Floats
+    hessian: Floats
+
+    @classmethod
+    def empty(cls, relays: int, subcarriers: int) -> "Bundle":
+        # The best mixture needs K + 1 assignments. Keeping more saves finding them again.
+        room = 2 * relays + 8
+        return cls(
+            np.empty((room, 3, subcarriers), np.int64),
+            np.empty((room, subcarriers), np.int64),
+            np.empty((_ROWS, room)),
+            np.empty((room, relays)),
+            np.empty((room, room)),
+        )
+
+
+@routine
+def mix(
+    network: Network,
+    bundle: Bundle,
+    size: int,
+    bound: float,
+    table: Floats,
+    relay: Ints,
+    relays: Floats,
+) -> float:
+    """Improve the weights of the first `size` assignments, and return the mixture's rate.
+
+    It stops once what is left to gain is small beside the distance to `bound`.
+    """
+    numbers = bundle.numbers
+    count = _load_distinct(network, bundle, size, table, relay)
+    rate, gap, barrier, merit, length = 0.0, math.inf, 0.0, -math.inf, 0.0
+    for _ in range(_MAX_EVALUATIONS):
+        for c in range(count):
+            table[SHARE, c] = 0.0
+        for s in range(size):
+            for i in range(bundle.candidate.shape[1]):
+                table[SHARE, bundle.candidate[s, i]] += numbers[MIX, s]
+        water_fill(table, relay, count, relays)
+        fill_profits(table, count)
+
+        rate, top, logs = 0.0, 0.0, 0.0
+        for s in range(size):
+            lagrangian = 0.0
+            for k in range(relays.shape[1]):
+                lagrangian += relays[RELAY_PRICE, k]
+                bundle.overspend[s, k] = -1.0
+            for i in range(bundle.candidate.shape[1]):
+                c = bundle.candidate[s, i]
+                lagrangian += table[PROFIT, c]
+                bundle.overspend[s, relay[c]] += table[POWER, c]
+            numbers[LAGRANGIAN, s], top = lagrangian, max(top, lagrangian)
+            rate += numbers[MIX, s] * lagrangian
+            logs += math.log(numbers[MIX, s])
+
+        if top - rate <= max(0.05 * min(bound - rate, rate), 1e-10 * rate):
+            break
+        if rate + barrier * logs < merit - 1e-13 * rate:
+            length *= 0.5
+        else:
+            gap = min(gap, top - rate)  # A barrier that could rise again can cycle.
+            barrier = 0.05 * gap / size
+            merit = rate + barrier * logs
+            length = _newton_step(bundle, size, relays, rate, gap, barrier)
+            if not length > 0:
+                break
+        for s in range(size):
+            numbers[MIX, s] = numbers[_START, s] + length * numbers[_STEP, s]
+    return rate
+
+
+@routine
+def _load_distinct(network: Network, bundle: Bundle, size: int, table: Floats, relay: Ints) -> int:
+    """Load the assignments' candidates. Most are shared, and those are loaded once."""
+    chosen, count = bundle.assignments, 0
+    for i in range(chosen.shape[2]):
+        for s in range(size):
+            j, u, k, twin = chosen[s, PAIRING, i], chosen[s, USER, i], chosen[s, RELAY, i], 0
+            while (
+                (chosen[twin, PAIRING, i] != j)
+                | (chosen[twin, USER, i] != u)
+                | (chosen[twin, RELAY, i] != k)
+            ):
+                twin += 1
+            if twin == s:
+                load(table, count, network, i, j, u, k)
+                relay[count], bundle.candidate[s, i] = k, count
+                count += 1
+            bundle.candidate[s, i] = bundle.candidate[twin, i]
+    return count
+
+
+@routine
+def _newton_step(
+    bundle: Bundle, size: int, relays: Floats, rate: float, gap: float, barrier: float
+) -> float:
+    """Set the step in the weights, and return the length that keeps them positive."""
+    numbers, matrix = bundle.numbers, bundle.hessian
+    for s in range(size):
+        for t in range(size):
+            entry = 0.0
+            for k in range(relays.shape[1]):
+                if relays[CURVATURE, k] > 0:
+                    entry += bundle.overspend[s, k] * bundle.overspend[t, k] / relays[CURVATURE, k]
+            matrix[s, t] = entry
+        shortfall, weight = rate - numbers[LAGRANGIAN, s], numbers[MIX, s]
+        matrix[s, s] = matrix[s, s] * (1.0 + 1e-12) + (max(shortfall, 0.0) + gap) / weight
+        numbers[_START, s], numbers[_ONES, s] = weight, 1.0
+        numbers[_STEP, s] = barrier / weight - shortfall
+
+    # Gauss-Jordan on both right-hand sides. The matrix is positive definite: no pivoting.
+    for s in range(size):
+        for t in range(size):
+            factor = matrix[t, s] / matrix[s, s] if t != s else 0.0
+            for column in range(s, size):
+                matrix[t, column] -= factor * matrix[s, column]
+            numbers[_STEP, t] -= factor * numbers[_STEP, s]
+            numbers[_ONES, t] -= factor * numbers[_ONES, s]
+
+    # Combine the two solutions so that the weights keep their sum.
+    drift, ones, length = 0.0, 0.0, 1.0
+    for s in range(size):
+        drift += numbers[_STEP, s] / matrix[s, s]
+        ones += numbers[_ONES, s] / matrix[s, s]
+    for s in range(size):
+        step = (numbers[_STEP, s] - drift / ones * numbers[_ONES, s]) / matrix[s, s]
+        numbers[_STEP, s] = step
+        if not length * step >= -0.99 * numbers[_START, s]:
+            length = -0.99 * numbers[_START, s] / step
+    return length

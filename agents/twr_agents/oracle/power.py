@@ -1,0 +1,158 @@
+"""The best relay power for given links: at a price, or within the budgets.
+
+A *candidate* is one link on one pair of subcarriers. With relay power p its weighted rate is
+
+    w·[ln(1 + A·px/(1 + px)) + ln(1 + B·py/(1 + py))].
+
+Its marginal rate g(p) falls with p, and g^(-1/2) is concave and nearly straight. So Newton's
+method on g^(-1/2) climbs to the root from p = 0 in a few steps, and never overshoots.
+"""
+
+import math
+
+import numpy as np
+
+from twr_agents.oracle.network import Network
+from twr_gym.arrays import Floats, Ints
+from twr_gym.jit import inlined, routine
+from twr_gym.rates import end_to_end_snrs
+from twr_gym.simd import log_of_sum
+
+# Candidates are the columns of a table with these rows, so that loops over them vectorise.
+A, B, X, Y, WEIGHT, PRICE, POWER, PROFIT, SHARE, SLOPE, FLOOR, _ROWS = range(12)
+
+# The relays' table has these.
+RELAY_PRICE, CURVATURE, _BOTTOM, _DEPTH, _WIDTH, _VOLUME, _RELAY_ROWS = range(7)
+
+# An idle relay's price is this share of the sum-rate, since at zero it would buy infinite power.
+LOWEST_PRICE = 1e-12
+
+# Once a step is this small beside the power, the next is about its square, and the profit left
+# is the square of that. A small residual would prove nothing: g can fall steeply, then flatten.
+_LAST_STEP = 1e-3
+_ROUNDING = 1e-14
+_MAX_NEWTON_STEPS = 60
+
+
+def candidate_table(size: int) -> Floats:
+    return np.empty((_ROWS, size))
+
+
+def relay_table(relays: int) -> Floats:
+    return np.empty((_RELAY_ROWS, relays))
+
+
+@inlined
+def load(table: Floats, c: int, network: Network, i: int, j: int, u: int, k: int) -> None:
+    """Make column c the link (u, k) on the pair (i, j), with no power and all of the time."""
+    a, b = network.snr[1 + u, k, i], network.snr[0, k, i]
+    table[A, c], table[B, c] = a, b
+    table[X, c] = network.reach[0, k, j] / (1.0 + a + b)
+    table[Y, c] = network.reach[1 + u, k, j] / (1.0 + a + b)
+    table[WEIGHT, c], table[POWER, c], table[SHARE, c] = network.weights[u], 0.0, 1.0
+
+
+@inlined
+def marginal(table: Floats, c: int) -> tuple[float, float]:
+    """g and −g′ at the candidate's present power."""
+    a, b, x, y, p = table[A, c], table[B, c], table[X, c], table[Y, c], table[POWER, c]
+    up_near, up_far = 1.0 + p * x, 1.0 + (1.0 + a) * p * x
+    down_near, down_far = 1.0 + p * y, 1.0 + (1.0 + b) * p * y
+    both = 1.0 / (up_near * up_far * down_near * down_far)  # One division serves both terms.
+    up, down = x * (down_near * down_far * both), y * (up_near * up_far * both)
+    fall = a * up * up * (up_far + (1.0 + a) * up_near)
+    fall += b * down * down * (down_far + (1.0 + b) * down_near)
+    return table[WEIGHT, c] * (a * up + b * down), table[WEIGHT, c] * fall
+
+
+@routine
+def fill_profits(table: Floats, count: int) -> None:
+    """PROFIT = the weighted rate at POWER, less the cost of that power at PRICE."""
+    for c in range(count):
+        a, b, p = table[A, c], table[B, c], table[POWER, c]
+        received = 1.0 + a + b
+        up, down = end_to_end_snrs(a, b, p * table[X, c] * received, p * table[Y, c] * received)
+        rate = log_of_sum(1.0, up + down + up * down)
+        table[PROFIT, c] = table[WEIGHT, c] * rate - table[PRICE, c] * p
+
+
+@routine
+def buy_power(table: Floats, count: int) -> None:
+    """Set each POWER, from zero, to the most profitable one at its PRICE."""
+    for _ in range(_MAX_NEWTON_STEPS):
+        unfinished = 0
+        for c in range(count):
+            gain, fall = marginal(table, c)
+            excess = math.sqrt(gain / table[PRICE, c]) - 1.0
+            step = 2.0 * gain * excess / fall if excess > _ROUNDING else 0.0
+            table[POWER, c] += step
+            unfinished += step > _LAST_STEP * table[POWER, c]
+        if unfinished == 0:
+            break
+
+
+@routine
+def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
+    """Spend each relay's budget in the best way: Σ SHARE·POWER = 1, at one marginal rate.
+
+    With the level price^(-1/2) in place of the price, a candidate's power is close to
+    SLOPE·max(0, level − FLOOR). Each round fits that line at the present POWER and solves the
+    classical water-filling problem. Sets PRICE, RELAY_PRICE (zero for a relay that no candidate
+    can use) and CURVATURE, the fall in a relay's spending per unit of price.
+    """
+    for _ in range(_MAX_NEWTON_STEPS):
+        for c in range(count):
+            gain, fall = marginal(table, c)
+            root = math.sqrt(gain)
+            slope = 2.0 * root * (gain / fall)
+            table[SLOPE, c] = slope if gain > 0 else 0.0
+            table[FLOOR, c] = 1.0 / root - table[POWER, c] / slope if gain > 0 else math.inf
+        _find_depths(table, relay, count, relays)
+        unfinished = 0
+        for c in range(count):
+            bottom, depth = relays[_BOTTOM, relay[c]], relays[_DEPTH, relay[c]]
+            water = depth - (table[FLOOR, c] - bottom)
+            power = table[SLOPE, c] * water if water > 0 else 0.0
+            noise = _ROUNDING * table[SLOPE, c] * bottom
+            unfinished += abs(power - table[POWER, c]) > 0.1 * _LAST_STEP * power + noise
+            table[POWER, c], table[PRICE, c] = power, relays[RELAY_PRICE, relay[c]]
+        if unfinished == 0:
+            break
+
+    # Slopes of very different sizes leave rounding errors, so scale to the budgets exactly.
+    for k in range(relays.shape[1]):
+        relays[_VOLUME, k] = 1e-300
+    for c in range(count):
+        relays[_VOLUME, relay[c]] += table[SHARE, c] * table[POWER, c]
+    for c in range(count):
+        table[POWER, c] /= relays[_VOLUME, relay[c]]
+
+
+@routine
+def _find_depths(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
+    """Classical water-filling. Depths count from the lowest floor, which keeps low SNRs exact."""
+    for k in range(relays.shape[1]):
+        relays[_BOTTOM, k] = relays[_DEPTH, k] = math.inf
+    for c in range(count):
+        if table[FLOOR, c] < relays[_BOTTOM, relay[c]]:
+            relays[_BOTTOM, relay[c]] = table[FLOOR, c]
+            relays[_DEPTH, relay[c]] = 1.0 / (table[SHARE, c] * table[SLOPE, c])  # Too deep.
+    lowered = True
+    while lowered:
+        for k in range(relays.shape[1]):
+            relays[_WIDTH, k], relays[_VOLUME, k] = 0.0, 1.0
+        for c in range(count):
+            k = relay[c]
+            height = table[FLOOR, c] - relays[_BOTTOM, k]
+            if height < relays[_DEPTH, k]:
+                width = table[SHARE, c] * table[SLOPE, c]
+                relays[_WIDTH, k] += width
+                relays[_VOLUME, k] += width * height
+        lowered = False
+        for k in range(relays.shape[1]):
+            depth = relays[_VOLUME, k] / relays[_WIDTH, k]
+            if depth < relays[_DEPTH, k]:
+                relays[_DEPTH, k], lowered = depth, True
+            inverse = 1.0 / (relays[_BOTTOM, k] + relays[_DEPTH, k])
+            relays[RELAY_PRICE, k] = inverse * inverse
+            relays[CURVATURE, k] = 0.5 * relays[_WIDTH, k] / (inverse * inverse * inverse)
