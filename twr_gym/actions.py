@@ -10,10 +10,17 @@ from gymnasium import spaces
 from twr_gym.arrays import Coded, Floats, Ints, Singles
 from twr_gym.checks import real_array
 from twr_gym.jit import kernel
-from twr_gym.problem import Allocation, check_indices, whole_numbers
+from twr_gym.problem import (
+    ACTION_SLACK,
+    Allocation,
+    Problem,
+    check_feasible,
+    check_indices,
+    whole_numbers,
+)
 from twr_gym.scenario import Scenario
 
-# Columns of a flat action, for each MAC subcarrier. Link u·K + k scores in column FIRST_LINK + that.
+# Columns of a flat action, for each MAC subcarrier. Link (u, k) is FIRST_LINK + u·K + k.
 KEY, SHARE, FIRST_LINK = 0, 1, 2
 
 
@@ -26,9 +33,10 @@ class Decisions(NamedTuple):
     share: Floats
 
     @classmethod
-    def of(cls, allocation: Allocation, relay_power: Floats) -> "Decisions":
-        """A batch of one."""
-        budget = relay_power[allocation.relay]
+    def of(cls, allocation: Allocation, problem: Problem) -> "Decisions":
+        """A batch of one. The allocation must be feasible."""
+        check_feasible(problem, allocation, ACTION_SLACK)
+        budget = problem.relay_power[allocation.relay]
         share = np.divide(allocation.power, budget, out=np.zeros(len(budget)), where=budget > 0)
         arrays = (allocation.pairing, allocation.user, allocation.relay, np.minimum(share, 1.0))
         return cls(*(np.array([array]) for array in arrays))
@@ -77,7 +85,7 @@ class FlatActions(ActionCoding):
         return tables.reshape(len(tables), -1)
 
     def decode(self, action: Coded, batch_shape: tuple[int, ...]) -> Decisions:
-        array = _checked("The action", action, (*batch_shape, self._size))
+        array = checked_action("The action", action, (*batch_shape, self._size))
         if array.dtype != np.float32:
             array = np.clip(array.astype(np.float64), -1, 1).astype(np.float32)
         tables = np.ascontiguousarray(array).reshape(-1, *self._table_shape)
@@ -109,7 +117,7 @@ class DictActions(ActionCoding):
             found = list(action) if isinstance(action, Mapping) else type(action).__name__
             raise ValueError(f"The action must be a dict with the keys {self._names}, got {found}.")
         shape = (*batch_shape, self.subcarriers)
-        arrays = {name: _checked(name, action[name], shape) for name in self._names}
+        arrays = {name: checked_action(name, action[name], shape) for name in self._names}
         for name, count in self._counts.items():
             arrays[name] = whole_numbers(name, arrays[name])
             check_indices(name, arrays[name], count)
@@ -126,7 +134,7 @@ def action_coding(scenario: Scenario) -> ActionCoding:
     return DictActions(*scenario.shape)
 
 
-def _checked(name: str, value: Coded, shape: tuple[int, ...]) -> np.ndarray:
+def checked_action(name: str, value: Coded, shape: tuple[int, ...]) -> np.ndarray:
     array = real_array(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, got {array.shape}.")
@@ -161,7 +169,9 @@ def _read_tables(
 
 
 @kernel
-def _rank_and_rescale(keys: Floats, relay: Ints, pairing: Ints, share: Floats, totals: Floats) -> None:
+def _rank_and_rescale(
+    keys: Floats, relay: Ints, pairing: Ints, share: Floats, totals: Floats
+) -> None:
     """Pair by the stable rank of the keys, and scale down each relay that would overspend."""
     envs, subcarriers = keys.shape
     for env in range(envs):

@@ -6,9 +6,9 @@ import gymnasium as gym
 
 from twr_gym.actions import Decisions
 from twr_gym.arrays import Coded, select
-from twr_gym.problem import Allocation, Problem, check_feasible
+from twr_gym.keywords import scenario_from
+from twr_gym.problem import Allocation, Problem
 from twr_gym.rendering import RENDER_METADATA, Viewer
-from twr_gym.scenario import scenario_from
 from twr_gym.simulator import Options, Seed, Simulator
 
 
@@ -33,9 +33,10 @@ class TwoWayRelayEnv(gym.Env):
 
         Args:
             seed: Starts that seed's stream of episodes.
-            options: ``problem`` is a `Problem` to use in place of a random one. ``stream`` starts
-                a named stream, which no seed can reach. ``episode`` jumps to that episode of the
-                stream. Other keys are ignored, as Gymnasium asks.
+            options: ``problem`` is a `Problem` that stands for the whole episode, and is seen
+                exactly. ``stream`` starts a named stream, which no seed can reach. ``episode``
+                jumps to that episode of the stream.
+                Other keys are ignored, as Gymnasium asks.
         """
         simulator = self._simulator
         simulator.reset(simulator.everyone, None if seed is None else [seed], options)
@@ -67,9 +68,7 @@ class TwoWayRelayEnv(gym.Env):
 
     def encode_action(self, allocation: Allocation) -> Coded:
         """The action that carries out a feasible allocation of the current problem."""
-        problem = self.problem
-        check_feasible(problem, allocation)
-        decisions = Decisions.of(allocation, problem.relay_power)
+        decisions = Decisions.of(allocation, self.problem)
         return select(self._simulator.actions.encode(decisions), 0)
 
     def decode_action(self, action: Coded) -> Allocation:

@@ -45,7 +45,8 @@ class FlatObservations(ObservationCoding):
         # An SB3 policy is given the spaces alone, and their sizes do not settle M, K and N.
         vars(self.space)["network_shape"] = layout.shape
 
-    def encode(self, rows: Floats) -> Singles:
+    @staticmethod
+    def encode(rows: Floats) -> Singles:
         observations = np.empty(rows.shape, np.float32)
         _scaled_db(rows, observations)
         return observations

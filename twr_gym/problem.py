@@ -10,8 +10,9 @@ from twr_gym.arrays import Floats, Ints
 from twr_gym.checks import check_sizes, linear_values, real_array
 from twr_gym.rates import score
 
-# A relay may overspend by this share of its budget, to allow for rounding.
-BUDGET_SLACK = 1e-9
+# A relay may overspend by this share of its budget, to allow for rounding. An action is scaled
+# to the budget anyway, and may have been planned for a budget read from a float32 observation.
+_BUDGET_SLACK, ACTION_SLACK = 1e-9, 1e-5
 
 
 class _FrozenArrays:
@@ -146,7 +147,7 @@ class Problem(_FrozenArrays):
         return rate.item()
 
 
-def check_feasible(problem: Problem, allocation: Allocation) -> None:
+def check_feasible(problem: Problem, allocation: Allocation, slack: float = _BUDGET_SLACK) -> None:
     """Raise a ValueError that names the first rule that the allocation breaks."""
     if not isinstance(allocation, Allocation):
         raise TypeError(f"Expected a twr_gym.Allocation, got {type(allocation).__name__}.")
@@ -168,7 +169,7 @@ def check_feasible(problem: Problem, allocation: Allocation) -> None:
         i = np.argmin(allocation.power >= 0)
         raise ValueError(f"power[{i}] is {allocation.power[i]:g}; power must be non-negative.")
     spent = np.bincount(allocation.relay, allocation.power, relays)
-    overspent = spent > problem.relay_power * (1 + BUDGET_SLACK)
+    overspent = spent > problem.relay_power * (1 + slack)
     if overspent.any():
         k = overspent.argmax()
         raise ValueError(

@@ -1,20 +1,25 @@
 """The fixed settings of an environment."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from twr_gym.arrays import Floats
+from twr_gym.channels.doppler import MAX_RAYS, doppler_hz, ray_count
+from twr_gym.channels.given import ChannelGenerator
+from twr_gym.channels.profiles import EQUAL_TAPS, PROFILES
 from twr_gym.checks import (
     MAX_DB,
     MAX_VALUE,
     check_sizes,
     one_of,
     real_number,
-    unknown_name,
     whole_number,
 )
+from twr_gym.problem import Problem
+
+_SIZES = ("users", "relays", "subcarriers")
 
 _REAL_RANGES = {
     "bs_power_db": (-np.inf, MAX_DB),
@@ -26,6 +31,14 @@ _REAL_RANGES = {
     "min_distance_m": (1e-3, 1e7),
     "path_loss_exponent": (0.0, 10.0),
     "shadowing_db": (0.0, 50.0),
+    "subcarrier_spacing_khz": (1e-3, 1e6),
+    "delay_spread_ns": (0.0, 1e6),
+    "slot_ms": (1e-6, 1e6),
+    "speed_kmh": (0.0, 1e5),
+    "carrier_ghz": (1e-3, 1e4),
+    "csi_delay_ms": (0.0, 1e6),
+    "csi_noise_db": (-np.inf, 100.0),
+    "initial_throughput": (1e-9, 1e9),
 }
 
 
@@ -51,7 +64,22 @@ class Scenario:
         min_distance_m: Shorter links count as this long.
         path_loss_exponent: The path gain falls with this power of the distance.
         shadowing_db: Standard deviation of each link's log-normal shadowing.
-        taps: Equal-power Rayleigh taps, one sample apart. One tap is a flat channel.
+        profile: ``"equal-taps"``, or ``"3gpp-"`` and epa, eva, etu, tdl-a, tdl-b or tdl-c.
+        taps: For equal taps: how many, one sample apart. One tap is a flat channel.
+        subcarrier_spacing_khz: For the 3GPP profiles.
+        delay_spread_ns: For the TDL profiles.
+        slots: Decisions in an episode. The placement stays, and the taps fade.
+        slot_ms: The time between two decisions.
+        speed_kmh: Sets the Doppler shift of the links.
+        bs_speed_kmh: The same for the links to the base station, if it should differ.
+        carrier_ghz: Sets the Doppler shift too.
+        csi_delay_ms: The age of the channels that the agent sees.
+        csi_noise_db: The power of the error in them, relative to each link's mean gain.
+        objective: ``"proportional-fair"`` divides each weight by the user's accumulated rate
+            T_u, and rewards the gain in Σ weight·log T_u.
+        initial_throughput: Where T_u starts, in bit/s/Hz.
+        channels: In place of the random cell: a `ChannelGenerator`, or problems to replay. Those
+            bring their own sizes, powers and weights. ``gym.make`` also takes a file's path.
         observation_mode: One flat vector, or named arrays in plain units.
         action_mode: Likewise.
     """
@@ -70,11 +98,26 @@ class Scenario:
     min_distance_m: float = 35.0
     path_loss_exponent: float = 4.0
     shadowing_db: float = 5.8
+    profile: str = EQUAL_TAPS
     taps: int = 6
+    subcarrier_spacing_khz: float = 15.0
+    delay_spread_ns: float = 300.0
+    slots: int = 1
+    slot_ms: float = 1.0
+    speed_kmh: float = 30.0
+    bs_speed_kmh: float | None = None
+    carrier_ghz: float = 2.0
+    csi_delay_ms: float = 0.0
+    csi_noise_db: float = -np.inf
+    objective: Literal["sum-rate", "proportional-fair"] = "sum-rate"
+    initial_throughput: float = 0.1
+    channels: ChannelGenerator | tuple[Problem, ...] | None = field(default=None, repr=False)
     observation_mode: Literal["flat", "dict"] = "flat"
     action_mode: Literal["flat", "dict"] = "flat"
 
     def __post_init__(self) -> None:
+        if self.channels is not None:
+            self._adopt_channels()
         check_sizes(*self.shape)
         # Stored as plain Python values, which compare, hash and turn into JSON.
         plain: dict[str, Any] = {
@@ -82,14 +125,20 @@ class Scenario:
             "relays": int(self.relays),
             "subcarriers": int(self.subcarriers),
             "taps": whole_number("taps", self.taps, least=1, most=512),
+            "slots": whole_number("slots", self.slots, least=1, most=1_000_000),
             "relay_power_db": self._one_or_each("relay_power_db", "relays", -np.inf, MAX_DB),
             "weights": self._one_or_each("weights", "users", 0.0, MAX_VALUE),
         }
         for name, (least, most) in _REAL_RANGES.items():
             plain[name] = real_number(name, getattr(self, name), least, most)
+        if self.bs_speed_kmh is not None:
+            limits = _REAL_RANGES["speed_kmh"]
+            plain["bs_speed_kmh"] = real_number("bs_speed_kmh", self.bs_speed_kmh, *limits)
         for name, value in plain.items():
             object.__setattr__(self, name, value)
 
+        one_of("profile", self.profile, PROFILES)
+        one_of("objective", self.objective, ("sum-rate", "proportional-fair"))
         one_of("observation_mode", self.observation_mode, ("flat", "dict"))
         one_of("action_mode", self.action_mode, ("flat", "dict"))
         if self.user_min_radius_m > self.user_max_radius_m:
@@ -97,11 +146,59 @@ class Scenario:
                 f"user_min_radius_m ({self.user_min_radius_m:g}) must not exceed "
                 f"user_max_radius_m ({self.user_max_radius_m:g})."
             )
+        if self.channels is not None and not self.has_perfect_csi:
+            raise ValueError(
+                "csi_delay_ms and csi_noise_db need the built-in cell, since given channels have "
+                "no phases or past. Use an env with perfect CSI, such as TwoWayRelay-v0."
+            )
+        if self.channels is None and self.rays > MAX_RAYS:
+            raise ValueError(
+                "An episode may span about 1,250 Doppler cycles at most; lower slots, slot_ms, "
+                "csi_delay_ms, speed_kmh or carrier_ghz."
+            )
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """(users, relays, subcarriers)."""
         return self.users, self.relays, self.subcarriers
+
+    @property
+    def is_fair(self) -> bool:
+        return self.objective == "proportional-fair"
+
+    @property
+    def has_perfect_csi(self) -> bool:
+        return self.csi_delay_ms == 0 and self.csi_noise_db == -np.inf
+
+    @property
+    def doppler_hz(self) -> tuple[float, float]:
+        """The largest Doppler shift on the links to the base station, and on those to users."""
+        bs_speed = self.speed_kmh if self.bs_speed_kmh is None else self.bs_speed_kmh
+        return doppler_hz(bs_speed, self.carrier_ghz), doppler_hz(self.speed_kmh, self.carrier_ghz)
+
+    @property
+    def rays(self) -> int:
+        """The rays in each tap: enough for the time that an episode spans."""
+        span_ms = self.csi_delay_ms + (self.slots * self.slot_ms if self.slots > 1 else 0)
+        return ray_count(max(self.doppler_hz) * span_ms / 1000)
+
+    def _adopt_channels(self) -> None:
+        if isinstance(self.channels, ChannelGenerator):
+            return
+        problems: Any = (self.channels,) if isinstance(self.channels, Problem) else self.channels
+        is_list = isinstance(problems, list | tuple) and len(problems) > 0
+        if not (is_list and all(isinstance(problem, Problem) for problem in problems)):
+            raise TypeError(
+                "channels must be a list of one or more Problems, or an object with a method "
+                f"draw(rng, scenario); got {self.channels!r:.60}."
+            )
+        shapes = {problem.shape for problem in problems}
+        if len(shapes) > 1:
+            raise ValueError(f"The problems to replay must have one size, got {sorted(shapes)}.")
+        for name, value in zip(
+            (*_SIZES, "channels"), (*shapes.pop(), tuple(problems)), strict=True
+        ):
+            object.__setattr__(self, name, value)
 
     def _one_or_each(
         self, name: str, owners: str, least: float, most: float
@@ -116,15 +213,6 @@ class Scenario:
                 f"{name} has {len(value)} values for {count} {owners}; give one number, or {count}."
             )
         return tuple(real_number(f"{name}[{i}]", v, least, most) for i, v in enumerate(value))
-
-
-def scenario_from(keywords: dict[str, Any]) -> Scenario:
-    """``Scenario(**keywords)``, with a suggestion for a misspelt keyword."""
-    known = [field.name for field in fields(Scenario)]
-    for name in keywords:
-        if name not in known:
-            raise TypeError(unknown_name("keyword", name, known))
-    return Scenario(**keywords)
 
 
 def from_db(db: Any) -> Floats:

@@ -2,7 +2,7 @@
 
 import functools
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,11 @@ from gymnasium.error import ResetNeeded
 
 from twr_gym.actions import Decisions, action_coding
 from twr_gym.arrays import Bools, Coded, Floats, Ints
-from twr_gym.channels import Cell
+from twr_gym.channels.cell import Cell
+from twr_gym.channels.given import Generated, Replay
+from twr_gym.channels.source import Clock, Source
 from twr_gym.checks import check_sizes, whole_number
+from twr_gym.fairness import Fairness
 from twr_gym.observations import observation_coding
 from twr_gym.problem import Allocation, Problem
 from twr_gym.rates import score
@@ -24,7 +27,7 @@ Options = Mapping[str, Any] | None
 
 
 class Outcome(NamedTuple):
-    """The result of a step. Each array has a row for every env, zero where it did not act."""
+    """The result of a step. Each array has a row for every env; the reward is 0 if it sat out."""
 
     reward: Floats
     terminated: Bools
@@ -37,7 +40,7 @@ class Simulator:
 
     Attributes:
         rows: (envs, size) the true problems, in the order of `layout`.
-        running: (envs,) whether an episode is under way.
+        seen_rows: What the agents see of them. With perfect CSI, the same array.
     """
 
     def __init__(self, scenario: Scenario, envs: int) -> None:
@@ -48,23 +51,22 @@ class Simulator:
         self.layout = self.observations.layout
         self.everyone = np.arange(envs)
         self.rows = np.zeros((envs, self.layout.size))
-        self.running = np.zeros(envs, dtype=bool)
+        self.seen_rows = self.rows if scenario.has_perfect_csi else self.rows.copy()
 
-        self._cell = Cell(scenario, envs)
-        self._keys = np.array([stream_key(secrets.randbits(128)) for _ in range(envs)])
-        self._episodes = np.full(envs, -1)
-        self._given = np.zeros(envs, dtype=bool)
-        self._acted = np.zeros(envs, dtype=bool)
-        self._decisions: Decisions | None = None
+        self._source = _source(scenario, envs)
+        self._fairness = Fairness(scenario, envs) if scenario.is_fair else None
+        keys = np.array([stream_key(secrets.randbits(128)) for _ in range(envs)])
+        self._clock = Clock(keys, np.arange(envs), np.full(envs, -1), np.zeros(envs, np.int64))
+        self._running = np.zeros(envs, dtype=bool)
+        self._given: dict[int, Floats] = {}
         self._observation: Coded = None
+        self._last_step: tuple[Floats, Decisions, Bools] | None = None
 
-        defaults = np.zeros(self.layout.size)
-        fields = self.layout.split(defaults)
-        fields["weights"][:] = scenario.weights
-        for node in ("bs", "ms", "relay"):
-            fields[f"{node}_power"][:] = from_db(getattr(scenario, f"{node}_power_db"))
-        self._gain_count = fields["bs_gain"].size + fields["ms_gain"].size
-        self._settings = defaults[self._gain_count :]
+        powers = scenario.bs_power_db, scenario.ms_power_db
+        budgets = np.broadcast_to(scenario.relay_power_db, scenario.relays)
+        weights = np.broadcast_to(scenario.weights, scenario.users)
+        self._settings = np.concatenate([weights, from_db(powers), from_db(budgets)])
+        self._gain_count = self.layout.size - len(self._settings)
 
     def reset(
         self, envs: Ints, seeds: Sequence[Seed] | None = None, options: Options = None
@@ -73,55 +75,89 @@ class Simulator:
 
         The options are ``problem``, ``stream`` and ``episode``: see `TwoWayRelayEnv.reset`.
         """
-        problems = self._follow(envs, seeds, options or {}) if seeds or options else None
-        self._episodes[envs] += 1
-        self._cell.draw(envs, self._keys, self._episodes, self.rows)
-        self.rows[envs, self._gain_count :] = self._settings
-        if problems:
-            self.rows[envs] = np.array(problems)[envs]
-        self._given[envs] = bool(problems)
-        self._acted[envs] = False
-        self.running[envs] = True
-        self._observation = None
+        if seeds or options or self._given:
+            self._follow(envs, seeds, options or {})
+        self._clock.episodes[envs] += 1
+        self._clock.slots[envs] = 0
+        self._source.begin(envs, self._clock)
+        if self._fairness:
+            self._fairness.begin(envs)
+        if self._last_step:
+            self._last_step[2][envs] = False
+        self._write_slot(envs)
+        self._running[envs] = True
 
     def observe(self) -> Coded:
         """A new batch of observations."""
         if self._observation is None:
-            self._observation = self.observations.encode(self.rows)
+            self._observation = self.observations.encode(self.seen_rows)
         if isinstance(self._observation, dict):
             return {name: array.copy() for name, array in self._observation.items()}
         return self._observation.copy()
 
     def step(self, envs: Ints, decisions: Decisions) -> Outcome:
         """Score the decisions, which have a row for each env of the whole batch."""
-        if not self.running[envs].all():
+        if not self._running[envs].all():
             raise ResetNeeded("No episode is under way: call reset() before step().")
         size, (users, relays, _) = len(self.rows), self.layout.shape
-        acting = np.zeros(size, dtype=bool)
-        acting[envs] = True
         reward, spent = np.zeros(size), np.zeros((size, relays))
         uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
         score(envs, *self._fields.values(), *decisions, reward, uplink, downlink, spent)
-
-        self._decisions, self._acted = decisions, acting
-        self.running[envs] = False
         info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
-        return Outcome(reward, self._acted.copy(), np.zeros(size, dtype=bool), info)
+        if self._fairness:
+            info["weighted_sum_rate"] = reward
+            reward = self._fairness.credit(uplink + downlink, self._fields["weights"])
+            info |= self._fairness.info()
+
+        acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+        acted[envs] = True
+        if self.scenario.slots == 1:
+            self._last_step = self.rows, decisions, acted.copy()
+            self._running[envs] = False
+            return Outcome(reward, acted, nobody, info)
+
+        # The observation has no clock, so the horizon truncates, on a real next slot.
+        self._last_step = self.rows.copy(), decisions, acted
+        self._clock.slots[envs] += 1
+        self._write_slot(envs)
+        truncated = acted & (self._clock.slots == self.scenario.slots)
+        self._running[truncated] = False
+        return Outcome(reward, nobody, truncated, info)
 
     def problem(self, env: int) -> Problem:
-        """The instance that the env's next step is scored on; at an episode's end, its last."""
-        if self._episodes[env] < 0:
+        """The instance that the env's next step is scored on."""
+        if self._clock.episodes[env] < 0:
             raise ResetNeeded("There is no problem yet: call reset() first.")
         return self.layout.problem(self.rows[env])
 
-    def last_allocation(self, env: int) -> Allocation | None:
-        if self._decisions is None or not self._acted[env]:
-            return None
-        return self._decisions.allocation(env, self.layout.field(self.rows[env], "relay_power"))
+    def last_step(self, env: int) -> tuple[Problem, Allocation | None]:
+        """The problem and allocation of the env's last step; before any, just the problem."""
+        if self._last_step is None or not self._last_step[2][env]:
+            return self.problem(env), None
+        rows, decisions, _ = self._last_step
+        problem = self.layout.problem(rows[env])
+        return problem, decisions.allocation(env, problem.relay_power)
 
     def user_positions(self, env: int) -> Floats | None:
-        """(M, 2) metres, or None for a problem that was given, which has no geometry."""
-        return None if self._given[env] else self._cell.user_positions[env].copy()
+        """(M, 2) metres, or None for channels that were given, which have no geometry."""
+        if isinstance(self._source, Cell) and env not in self._given:
+            return self._source.user_positions[env].copy()
+        return None
+
+    def _write_slot(self, envs: Ints) -> None:
+        given = [env for env in envs.tolist() if env in self._given] if self._given else []
+        self.rows[envs, self._gain_count :] = self._settings
+        self._source.write(envs, self._clock, self.rows)
+        for env in given:
+            self.rows[env] = self._given[env]
+        if self._fairness:
+            self._fields["weights"][envs] = self._fairness.weights(envs, self._fields["weights"])
+        if self.seen_rows is not self.rows:
+            assert isinstance(self._source, Cell)
+            self.seen_rows[envs] = self.rows[envs]
+            drawn = np.setdiff1d(envs, given) if given else envs
+            self._source.write(drawn, self._clock, self.seen_rows, estimate=True)
+        self._observation = None
 
     @functools.cached_property
     def _fields(self) -> dict[str, Floats]:
@@ -131,26 +167,29 @@ class Simulator:
         # A copy of the views would no longer look into the copy of the rows.
         return {name: value for name, value in vars(self).items() if name != "_fields"}
 
-    def _follow(
-        self, envs: Ints, seeds: Sequence[Seed] | None, options: Mapping[str, Any]
-    ) -> list[Floats] | None:
-        """Move to the streams and episodes asked for. Returns the rows of any given problems."""
+    def _follow(self, envs: Ints, seeds: Sequence[Seed] | None, options: Mapping[str, Any]) -> None:
+        """Move to the streams, episodes and problems asked for."""
         # Everything is checked before anything changes.
         problems = self._option(options, "problem", self.layout.row)
         episodes = self._option(options, "episode", _episode_number)
         sources = self._option(options, "stream", _stream_name) or [_seed(s) for s in seeds or ()]
+        clock = self._clock
         for env in envs.tolist():
-            if sources and sources[env] is not None:
-                self._keys[env], self._episodes[env] = stream_key(sources[env]), -1
+            source = sources[env] if sources else None
+            if source is not None:
+                clock.keys[env], clock.episodes[env] = stream_key(source), -1
+                clock.offsets[env] = 0 if isinstance(source, str) else source % 2**62
             if episodes:
-                self._episodes[env] = episodes[env] - 1
-        return problems
+                clock.episodes[env] = episodes[env] - 1
+            self._given.pop(env, None)
+            if problems:
+                self._given[env] = problems[env]
 
-    def _option(self, options: Mapping[str, Any], name: str, parse: Any) -> list[Any] | None:
-        """An option's parsed value for each env. It may be given once, or as a list."""
+    def _option(self, options: Mapping[str, Any], name: str, parse: Callable) -> list[Any]:
+        """An option's parsed value for each env, if given. It may be given once, or as a list."""
         value = options.get(name)
         if value is None:
-            return None
+            return []
         if not isinstance(value, list | tuple | range | np.ndarray):
             return [parse(value)] * len(self.rows)
         if len(value) != len(self.rows):
@@ -159,6 +198,14 @@ class Simulator:
                 f"the {len(self.rows)} envs."
             )
         return [parse(entry) for entry in value]
+
+
+def _source(scenario: Scenario, envs: int) -> Source:
+    if scenario.channels is None:
+        return Cell(scenario, envs)
+    if isinstance(scenario.channels, tuple):
+        return Replay(scenario.channels, scenario.slots)
+    return Generated(scenario.channels, scenario, envs)
 
 
 def _seed(seed: Any) -> Seed:
@@ -172,4 +219,4 @@ def _stream_name(name: Any) -> str:
 
 
 def _episode_number(episode: Any) -> int:
-    return whole_number("options['episode']", episode, least=0, most=2**62)
+    return whole_number("options['episode']", episode, least=0, most=2**61)

@@ -1,6 +1,6 @@
 """Counter-based random numbers.
 
-A draw is a pure function of (key, episode, purpose, index), by Philox4x64-10. So an instance
+A draw is a pure function of its key, address and index, by Philox4x64-10. So an instance
 does not depend on the batch it is drawn in, on what was drawn before, or on NumPy's version.
 """
 
@@ -20,6 +20,9 @@ from twr_gym.simd import log, unit_circle
 _MULTIPLIERS = (np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157))
 _KEY_STEPS = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B))
 _LOW_HALF, _HALF_WIDTH = np.uint64(2**32 - 1), np.uint64(32)
+
+# (what the draw is for, episode, any further number)
+Address = tuple[int, int, int]
 
 
 def stream_key(source: int | str) -> Words:
@@ -61,11 +64,11 @@ def philox(key: Words, c0: Any, c1: Any, c2: Any, c3: Any) -> tuple[Any, Any, An
 
 
 @routine
-def fill_uniform(key: Words, episode: int, purpose: int, first: Floats, second: Floats) -> None:
+def fill_uniform(key: Words, address: Address, first: Floats, second: Floats) -> None:
     """Fill `first`, and as much of `second`, with independent draws from the interval (0, 1)."""
     for block in range((len(first) + 3) // 4):
         index = 4 * block
-        for word in philox(key, block, purpose, episode, 0):
+        for word in philox(key, block, address[0], address[1], address[2]):
             if index < len(first):
                 first[index] = (np.int64(word >> _HALF_WIDTH) + 0.5) * 2.0**-32
                 second[index] = (np.int64(word & _LOW_HALF) + 0.5) * 2.0**-32
@@ -73,9 +76,9 @@ def fill_uniform(key: Words, episode: int, purpose: int, first: Floats, second: 
 
 
 @routine
-def fill_rayleigh(key: Words, episode: int, purpose: int, real: Floats, imag: Floats) -> None:
+def fill_rayleigh(key: Words, address: Address, real: Floats, imag: Floats) -> None:
     """Fill the parts of independent complex Gaussians of unit power, by Box and Muller."""
-    fill_uniform(key, episode, purpose, real, imag)
+    fill_uniform(key, address, real, imag)
     for index in range(len(real)):
         radius = math.sqrt(-log(real[index]))
         cosine, sine = unit_circle(imag[index])

@@ -9,9 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from twr_gym.arrays import Bools, Coded, Floats, select
 from twr_gym.checks import one_of
-from twr_gym.problem import Problem
+from twr_gym.keywords import scenario_from
 from twr_gym.rendering import RENDER_METADATA, Viewer
-from twr_gym.scenario import scenario_from
 from twr_gym.simulator import Options, Seed, Simulator
 
 
@@ -103,10 +102,11 @@ class TwoWayRelayVectorEnv(VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
 
-    @property
-    def problems(self) -> tuple[Problem, ...]:
-        """The true instances that the next step is scored on."""
-        return tuple(self._simulator.problem(env) for env in range(self.num_envs))
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each env's ``problem`` or ``scenario``, as ``SyncVectorEnv`` gives them."""
+        if name == "problem":
+            return tuple(self._simulator.problem(env) for env in range(self.num_envs))
+        return (getattr(self, name),) * self.num_envs
 
     def _observe(self) -> Coded:
         if self.render_mode == "human":

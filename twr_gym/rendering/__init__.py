@@ -25,12 +25,7 @@ class Viewer:
         if self._mode is None:
             gym.logger.warn("Nothing to render: pass render_mode='rgb_array', 'ansi' or 'human'.")
             return None
-        scene = Scene(
-            simulator.problem(env),
-            simulator.last_allocation(env),
-            simulator.scenario,
-            simulator.user_positions(env),
-        )
+        scene = Scene(*simulator.last_step(env), simulator.scenario, simulator.user_positions(env))
         if self._mode == "ansi":
             return as_text(scene)
 

@@ -36,5 +36,7 @@ class Scene:
         """(M, K) counts of the pairs in use."""
         counts = np.zeros(self.problem.shape[:2], dtype=np.int64)
         if self.allocation is not None:
-            np.add.at(counts, (self.allocation.user[self.used], self.allocation.relay[self.used]), 1)
+            np.add.at(
+                counts, (self.allocation.user[self.used], self.allocation.relay[self.used]), 1
+            )
         return counts

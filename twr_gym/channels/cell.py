@@ -1,4 +1,4 @@
-"""The channel generator: placement, path loss, shadowing and multipath Rayleigh fading.
+"""The random cell: placement, path loss, shadowing and multipath Rayleigh fading.
 
 A link joins a node to a relay. Node 0 is the base station and node 1 + u is user u.
 """
@@ -8,14 +8,17 @@ import math
 import numpy as np
 
 from twr_gym.arrays import Floats, Ints, Words
+from twr_gym.channels.doppler import ray_shifts
+from twr_gym.channels.profiles import EQUAL_TAPS, standard_taps
+from twr_gym.channels.source import Clock
 from twr_gym.checks import MAX_VALUE
 from twr_gym.jit import kernel
-from twr_gym.scenario import Scenario
+from twr_gym.scenario import Scenario, from_db
 from twr_gym.simd import unit_circle
 from twr_gym.streams import fill_rayleigh, fill_uniform
 
 # What a draw is for. Each has its own random numbers, so one setting never shifts another's.
-_PLACEMENT, _SHADOWING, _FADING = np.arange(3)
+_PLACEMENT, _SHADOWING, _FADING, _ESTIMATION = range(4)
 
 
 def relay_positions(scenario: Scenario) -> Floats:
@@ -32,8 +35,9 @@ class Cell:
     """
 
     def __init__(self, scenario: Scenario, envs: int) -> None:
+        links = (scenario.users + 1) * scenario.relays
         self.user_positions = np.zeros((envs, scenario.users, 2))
-        self._mean_gains = np.zeros((envs, (scenario.users + 1) * scenario.relays))
+        self._mean_gains = np.zeros((envs, links))
         self._relay_positions = relay_positions(scenario)
         self._propagation = (
             scenario.user_min_radius_m,
@@ -43,17 +47,27 @@ class Cell:
             scenario.path_loss_exponent,
             scenario.shadowing_db,
         )
-        self._tap_responses = _tap_responses(scenario)
-        coefficients = self._mean_gains.shape[1] * len(self._tap_responses)
-        self._scratch = np.empty((4, max(coefficients, 2 * scenario.subcarriers)))
+        self._responses = _tap_responses(scenario)
+        # (1 + M, rays) radians per slot.
+        dopplers = np.repeat(scenario.doppler_hz, (1, scenario.users)) * scenario.slot_ms / 1000
+        self._turn_rates = 2 * np.pi * np.outer(dopplers, ray_shifts(scenario.rays))
+        self._delay_slots = scenario.csi_delay_ms / scenario.slot_ms
+        self._noise = math.sqrt(from_db(scenario.csi_noise_db))
+        self._scratch = np.empty((5, max(links * len(self._responses), 2 * scenario.subcarriers)))
 
-    def draw(self, envs: Ints, keys: Words, episodes: Ints, gains: Floats) -> None:
-        """Give each of the listed envs a new placement, and write its gains, link by link."""
+    def begin(self, envs: Ints, clock: Clock) -> None:
         _place(
-            envs, keys, episodes, self._propagation, self._relay_positions,
+            envs, clock.keys, clock.episodes, self._propagation, self._relay_positions,
             self.user_positions, self._mean_gains, self._scratch,
         )  # fmt: skip
-        _fade(envs, keys, episodes, self._mean_gains, self._tap_responses, gains, self._scratch)
+
+    def write(self, envs: Ints, clock: Clock, rows: Floats, estimate: bool = False) -> None:
+        """The true gains, or the old and noisy `estimate` of them."""
+        age, noise = (self._delay_slots, self._noise) if estimate else (0.0, 0.0)
+        _fade(
+            envs, clock.keys, clock.episodes, clock.slots, age, noise,
+            self._mean_gains, self._turn_rates, self._responses, rows, self._scratch,
+        )  # fmt: skip
 
 
 def _tap_responses(scenario: Scenario) -> Floats:
@@ -61,9 +75,14 @@ def _tap_responses(scenario: Scenario) -> Floats:
 
     A silent tap makes the count even.
     """
-    cycles = np.outer(range(scenario.taps), range(scenario.subcarriers)) / scenario.subcarriers
-    response = np.exp(-2j * np.pi * cycles) / math.sqrt(scenario.taps)
-    response = np.pad(response, ((0, len(response) % 2), (0, 0)))
+    if scenario.profile == EQUAL_TAPS:
+        cycles = np.arange(scenario.taps) / scenario.subcarriers
+        powers = np.full(scenario.taps, 1 / scenario.taps)
+    else:
+        delays, powers = standard_taps(scenario.profile, scenario.delay_spread_ns)
+        cycles = delays * 1000 * scenario.subcarrier_spacing_khz
+    response = np.exp(-2j * np.pi * np.outer(cycles, range(scenario.subcarriers)))
+    response = np.pad(np.sqrt(powers)[:, None] * response, ((0, len(powers) % 2), (0, 0)))
     both = np.stack([response, 1j * response], axis=1)
     return np.concatenate([both.real, both.imag], axis=2)
 
@@ -85,8 +104,8 @@ def _place(
     # One part of a unit-power complex Gaussian has variance ½.
     shadowing = math.sqrt(2.0) * shadowing_db * math.log(10.0) / 10.0
     for env in envs:
-        fill_uniform(keys[env], episodes[env], _PLACEMENT, area, turn)
-        fill_rayleigh(keys[env], episodes[env], _SHADOWING, normal, unused)
+        fill_uniform(keys[env], (_PLACEMENT, episodes[env], 0), area, turn)
+        fill_rayleigh(keys[env], (_SHADOWING, episodes[env], 0), normal, unused)
         x = y = 0.0
         for node in range(len(area) + 1):
             if node > 0:
@@ -107,19 +126,44 @@ def _fade(
     envs: Ints,
     keys: Words,
     episodes: Ints,
+    slots: Ints,
+    age: float,
+    noise: float,
     mean_gains: Floats,
+    turn_rates: Floats,
     responses: Floats,
-    gains: Floats,
+    rows: Floats,
     scratch: Floats,
 ) -> None:
+    """Write the gains as they were `age` slots ago, with noise of that relative amplitude."""
     links, taps, subcarriers = mean_gains.shape[1], len(responses), responses.shape[2] // 2
+    nodes, rays = turn_rates.shape
+    per_node = links // nodes * taps
     real, imag, response = scratch[0, : links * taps], scratch[1], scratch[2]
-    response_imag = response[subcarriers:]
+    ray_real, ray_imag = scratch[3, : links * taps], scratch[4]
+    response_real, response_imag = response[:subcarriers], response[subcarriers:]
     for env in envs:
-        fill_rayleigh(keys[env], episodes[env], _FADING, real, imag)
+        key, episode = keys[env], episodes[env]
+        if rays == 1:
+            fill_rayleigh(key, (_FADING, episode, 0), real, imag)
+        else:
+            for at in range(len(real)):
+                real[at] = imag[at] = 0.0
+            for ray in range(rays):  # Drawn again for each slot, which keeps no state.
+                fill_rayleigh(key, (_FADING, episode, ray), ray_real, ray_imag)
+                for node in range(nodes):
+                    angle = turn_rates[node, ray] * (slots[env] - age)
+                    c, s = math.cos(angle) / math.sqrt(rays), math.sin(angle) / math.sqrt(rays)
+                    for at in range(node * per_node, (node + 1) * per_node):
+                        real[at] += c * ray_real[at] - s * ray_imag[at]
+                        imag[at] += s * ray_real[at] + c * ray_imag[at]
+
         for link in range(links):
+            if noise > 0:
+                address = (_ESTIMATION, episode, slots[env] * links + link)
+                fill_rayleigh(key, address, response_real, response_imag)
             for n in range(2 * subcarriers):
-                response[n] = 0.0
+                response[n] = noise * response[n] if noise > 0 else 0.0
             for tap in range(0, taps, 2):  # Two at a time, to halve the loads and stores.
                 at = link * taps + tap
                 a, b, c, d = real[at], imag[at], real[at + 1], imag[at + 1]
@@ -128,7 +172,7 @@ def _fade(
                     response[n] += (
                         a * first[0, n] + b * first[1, n] + c * second[0, n] + d * second[1, n]
                     )
-            mean_gain, link_gains = mean_gains[env, link], gains[env, link * subcarriers :]
+            mean_gain, gains = mean_gains[env, link], rows[env, link * subcarriers :]
             for n in range(subcarriers):
-                power = response[n] * response[n] + response_imag[n] * response_imag[n]
-                link_gains[n] = min(mean_gain * power, MAX_VALUE)
+                power = response_real[n] * response_real[n] + response_imag[n] * response_imag[n]
+                gains[n] = min(mean_gain * power, MAX_VALUE)

@@ -1,0 +1,31 @@
+"""What the simulator asks of a source of channels."""
+
+from typing import NamedTuple, Protocol
+
+from twr_gym.arrays import Floats, Ints, Words
+
+
+class Clock(NamedTuple):
+    """Where each env of a batch stands. The channels are a pure function of this.
+
+    Attributes:
+        keys: (envs, 2) the key of its random stream.
+        offsets: (envs,) where a replay starts.
+        episodes: (envs,) counted from 0 in that stream.
+        slots: (envs,) counted from 0 in that episode.
+    """
+
+    keys: Words
+    offsets: Ints
+    episodes: Ints
+    slots: Ints
+
+
+class Source(Protocol):
+    """`envs` lists the envs to work on. Rows are those of `Layout`, for the whole batch."""
+
+    def begin(self, envs: Ints, clock: Clock) -> None:
+        """Prepare a new episode."""
+
+    def write(self, envs: Ints, clock: Clock, rows: Floats) -> None:
+        """Write the present slot's gains into the rows; a replay writes its powers too."""

@@ -1,0 +1,47 @@
+"""From the keywords of ``gym.make`` to a `Scenario`."""
+
+import dataclasses
+import os
+from typing import Any
+
+from twr_gym.checks import unknown_name
+from twr_gym.loading import load_problems
+from twr_gym.scenario import Scenario
+
+_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
+_POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
+
+
+def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
+    """``Scenario(**keywords)``, refusing a keyword that is misspelt or would have no effect.
+
+    If ``channels`` is a path, the file is loaded with the keywords' powers and with `reading`.
+    """
+    for name in keywords:
+        if name not in _FIELDS:
+            raise TypeError(unknown_name("keyword", name, _FIELDS))
+    if isinstance(keywords.get("channels"), str | os.PathLike):
+        keywords = dict(keywords)
+        reading |= {name: keywords.pop(name) for name in _POWERS_AND_WEIGHTS if name in keywords}
+        keywords["channels"] = load_problems(keywords["channels"], **reading)
+    scenario = Scenario(**keywords)
+    if isinstance(scenario.channels, tuple):
+        _refuse_conflicts(scenario, keywords)
+    return scenario
+
+
+def keywords_of(scenario: Scenario) -> dict[str, Any]:
+    """The keywords that differ from the defaults."""
+    values = {name: getattr(scenario, name) for name in _FIELDS}
+    return {name: value for name, value in values.items() if value != getattr(Scenario, name)}
+
+
+def _refuse_conflicts(scenario: Scenario, keywords: dict[str, Any]) -> None:
+    for name, size in zip(("users", "relays", "subcarriers"), scenario.shape, strict=True):
+        if keywords.get(name, size) != size:
+            raise ValueError(
+                f"The env has {name}={keywords[name]}, but the given channels have {size}. Leave "
+                "the size out, and use an id that fixes none, such as TwoWayRelay-v0."
+            )
+    for name in set(_POWERS_AND_WEIGHTS) & set(keywords):
+        raise ValueError(f"{name} would have no effect: set it in the Problems that you replay.")

@@ -1,0 +1,123 @@
+"""Named arrays from .npz and .mat files. Sizes are checked first, and nothing is unpickled."""
+
+import functools
+import io
+import math
+import struct
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twr_gym.loading.options import MAX_BYTES, FileProblem, check_size
+
+# For each variable, a function that reads it.
+Variables = dict[str, Callable[[], np.ndarray]]
+
+_MAT_HEADER_BYTES, _MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX_FLAG = 128, 14, 15, 0x800
+_MAT_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_MAT_NUMBER_CLASSES = range(6, 16)
+
+
+def npz_variables(archive: zipfile.ZipFile) -> Variables:
+    def read(member: str) -> np.ndarray:
+        with archive.open(member) as file:
+            old = np.lib.format.read_magic(file) == (1, 0)
+            header = (
+                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+            )
+            shape, _, dtype = header(file)
+            _check_numbers(member.removesuffix(".npy"), shape, dtype)
+            file.seek(0)
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    return {name.removesuffix(".npy"): functools.partial(read, name) for name in members}
+
+
+def mat73_variables(file: Any) -> Variables:
+    import h5py
+
+    def read(name: str) -> np.ndarray:
+        data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+        if not isinstance(data, h5py.Dataset) or data.external or data.is_virtual:
+            raise _not_numbers(name)
+        if data.attrs.get("MATLAB_class") in (b"char", "char"):
+            raise _not_numbers(name)
+        if data.attrs.get("MATLAB_empty"):
+            return np.empty((0, 0))
+        is_complex = data.dtype.names == ("real", "imag")
+        _check_numbers(name, data.shape, data.dtype["real"] if is_complex else data.dtype)
+        values = np.asarray(data[()]).T  # HDF5 lists MATLAB's axes in reverse.
+        return values["real"] + 1j * values["imag"] if is_complex else values
+
+    return {name: functools.partial(read, name) for name in file if not name.startswith("#")}
+
+
+def mat5_variables(path: Path) -> Variables:
+    """SciPy's reader trusts a file's tags, and a damaged one can crash the process.
+
+    So each variable is unpacked here, within the limit, and reaches SciPy once its tags are sound.
+    """
+    import scipy.io
+
+    check_size("The file", path.stat().st_size)
+    content = path.read_bytes()
+    header, order = content[:_MAT_HEADER_BYTES], "<" if content[126:128] == b"IM" else ">"
+
+    def matrix(kind: int, packed: memoryview, most: int) -> bytes:
+        if kind == _MAT_COMPRESSED:
+            return zlib.decompressobj().decompress(packed, most)[8:]
+        return bytes(packed[:most])
+
+    def read(name: str, kind: int, packed: memoryview) -> np.ndarray:
+        (_, flags), (_, dimensions), *_ = _elements(matrix(kind, packed, 512), order, partial=True)
+        (bits,) = struct.unpack_from(f"{order}I", flags)
+        if bits & 0xFF not in _MAT_NUMBER_CLASSES:
+            raise _not_numbers(name)
+        _check_numbers(name, np.frombuffer(dimensions, f"{order}i4").tolist(), np.dtype(float))
+        body = matrix(kind, packed, MAX_BYTES + 1024)
+        kinds = [kind for kind, _ in _elements(body, order)]
+        parts = 2 if bits & _MAT_COMPLEX_FLAG else 1
+        if len(flags) != 8 or len(kinds) != 3 + parts or not set(kinds[3:]) <= _MAT_NUMBER_TYPES:
+            raise ValueError(f"the tags of {name!r} are unsound")
+        alone = header + struct.pack(f"{order}II", _MAT_MATRIX, len(body)) + body
+        return scipy.io.loadmat(io.BytesIO(alone))[name]
+
+    variables = {}
+    for kind, packed in _elements(memoryview(content)[_MAT_HEADER_BYTES:], order):
+        start = list(_elements(matrix(kind, packed, 512), order, partial=True))
+        name = bytes(start[2][1]).decode("latin-1")
+        variables[name] = functools.partial(read, name, kind, packed)
+    return variables
+
+
+def _elements(content: Any, order: str, partial: bool = False) -> Iterator[tuple[int, memoryview]]:
+    """The type and bytes of each element of a MAT 5 stream."""
+    view, at = memoryview(content), 0
+    while at + 8 <= len(view):
+        kind, size = struct.unpack_from(f"{order}II", view, at)
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            yield kind & 0xFFFF, view[at + 4 : at + 8][: kind >> 16]
+            at += 8
+            continue
+        if at + 8 + size > len(view) and not partial:
+            raise ValueError("it ends too early")
+        yield kind, view[at + 8 : at + 8 + size]
+        at += 8 + (size if kind == _MAT_COMPRESSED else -(-size // 8) * 8)
+
+
+def _check_numbers(name: str, shape: Any, dtype: np.dtype) -> None:
+    if dtype.kind not in "fiuc":
+        raise _not_numbers(name)
+    check_size(f"{name!r}, of shape {tuple(shape)},", 16 * math.prod(shape))
+
+
+def _not_numbers(name: str) -> FileProblem:
+    return FileProblem(
+        f"{name!r} is not a plain array of numbers. Cells, structs, text, sparse arrays and "
+        "pickled objects are not read: save it as one numeric array."
+    )

@@ -1,0 +1,53 @@
+"""How to read a file, and how a message points to the option that settles a doubt."""
+
+from dataclasses import dataclass
+
+from twr_gym.checks import one_of
+
+# The most that is unpacked from one file.
+MAX_BYTES = 2**28
+
+AXES = ("instance", "user", "relay", "subcarrier")
+UNITS = ("gain", "db", "coefficient")
+
+
+class FileProblem(ValueError):
+    """A fault in a file, already put in words for its user."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `load_problems` that concern the file's form."""
+
+    bs_variable: str | None
+    ms_variable: str | None
+    axes: str | None
+    unit: str | None
+    sheet: str | None
+    decimal: str | None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            one_of("unit", self.unit, UNITS)
+        if self.decimal is not None:
+            one_of("decimal mark", self.decimal, (".", ","))
+
+    def refuse(self, form: str, *names: str) -> None:
+        """An option that does not apply to this kind of file must not be ignored."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise FileProblem(f"{option(name)} does not apply to {form}; leave it out.")
+
+
+def option(name: str, value: str | None = None) -> str:
+    """An option as the command line and Python spell it."""
+    flag = "--" + name.replace("_", "-")
+    return f"{flag} {value} ({name}={value!r})" if value else f"{flag} ({name}=)"
+
+
+def check_size(what: str, size: float) -> None:
+    if size > MAX_BYTES:
+        raise FileProblem(
+            f"{what} would take {size / 2**20:,.0f} MiB, above the limit of {MAX_BYTES // 2**20} "
+            "MiB; split the instances over several files."
+        )
