@@ -9,7 +9,6 @@ from twr_gym import Allocation, Problem, Scenario
 from twr_gym.actions import Decisions, action_coding
 from twr_gym.arrays import Coded, Floats, select
 from twr_gym.observations import observation_coding
-from twr_gym.problem import check_feasible
 
 # How a leaderboard marks an agent, from its `kind` attribute.
 Kind = Literal["classical", "learned", "solver-assisted"]
@@ -80,7 +79,5 @@ class Allocator(CodingAgent):
         decisions = []
         for row in rows:
             problem = self.layout.problem(row)
-            allocation = self._allocate(problem)
-            check_feasible(problem, allocation)
-            decisions.append(Decisions.of(allocation, problem.relay_power))
+            decisions.append(Decisions.of(self._allocate(problem), problem))
         return Decisions.stack(decisions)

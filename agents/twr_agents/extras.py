@@ -2,7 +2,12 @@
 
 import importlib.util
 
-_MODULES = {"rl": ("torch", "stable_baselines3", "safetensors"), "dev": ("cvxpy",)}
+_MODULES = {
+    "rl": ("torch", "stable_baselines3", "safetensors"),
+    "tensorboard": ("tensorboard",),
+    "cluster": ("distributed",),
+    "dev": ("cvxpy",),
+}
 
 
 class MissingExtraError(ImportError):

@@ -4,30 +4,23 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from twr_agents import baselines
+from twr_agents import baselines, pretrained, references
 from twr_agents.agent import Agent, Allocator
-from twr_agents.oracle import solve
-from twr_gym import Allocation, Problem
 from twr_gym.checks import one_of
 
 Factory = Callable[[Any], Agent]
 
-
-def _oracle(problem: Problem) -> Allocation:
-    return solve(problem).allocation
-
-
-def _dual_subgradient(problem: Problem) -> Allocation:
-    return solve(problem, method="subgradient").allocation
-
-
 _factories: dict[str, Factory] = {
-    "oracle": functools.partial(Allocator, allocate=_oracle),
-    "dual-subgradient": functools.partial(Allocator, allocate=_dual_subgradient),
+    "oracle": functools.partial(Allocator, allocate=references.oracle),
+    "oracle-expected": references.expected_gain_oracle,
+    "oracle-sum-rate": functools.partial(Allocator, allocate=references.sum_rate_oracle),
+    "dual-subgradient": functools.partial(Allocator, allocate=references.dual_subgradient),
     "epa": functools.partial(Allocator, allocate=baselines.epa),
     "epa-refined": functools.partial(Allocator, allocate=baselines.epa_refined),
     "greedy": functools.partial(Allocator, allocate=baselines.greedy),
     "rra": baselines.RandomAllocator,
+    "relaynet": pretrained.relaynet,
+    "relay-ppo": pretrained.relay_ppo,
 }
 
 

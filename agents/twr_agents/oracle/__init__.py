@@ -134,4 +134,6 @@ def _check_options(method: Method, tolerance: float | None, time_limit: float | 
     if tolerance is not None:
         real_number("tolerance", tolerance, 1e-9, 0.5)
         if method == "subgradient":
-            raise ValueError("method='subgradient' cannot prove a tolerance; leave out one of them.")
+            raise ValueError(
+                "method='subgradient' cannot prove a tolerance; leave out one of them."
+            )

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from twr_agents.oracle.network import PAIRING, RELAY, USER
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.solver import Branch, Solver
 from twr_gym.arrays import Floats
@@ -19,7 +18,9 @@ from twr_gym.arrays import Floats
 _MAX_BYTES = 2**30
 
 
-def close_gap(solver: Solver, root: Branch, tolerance: float, max_branches: float = np.inf) -> float:
+def close_gap(
+    solver: Solver, root: Branch, tolerance: float, max_branches: float = np.inf
+) -> float:
     """Search on from a root that was just relaxed. Returns the bound that has been proved."""
     queue: list[tuple[float, int, Branch]] = []
     order = itertools.count()

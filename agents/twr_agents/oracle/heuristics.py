@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from twr_agents.oracle.network import Network, to_allocation
+from twr_agents.oracle.network import Network
 from twr_agents.oracle.power import candidate_table, relay_table
 from twr_agents.oracle.recovery import Incumbent, recover
-from twr_gym import Allocation, Problem
 from twr_gym.arrays import Floats, Ints
 from twr_gym.rates import end_to_end_snrs
 
@@ -45,10 +44,10 @@ def refined(network: Network, assignment: Ints) -> Incumbent:
     """The assignment with its exact optimal powers."""
     _, relays, subcarriers = network.snr.shape
     best = Incumbent.none(relays, subcarriers)
-    scratch = candidate_table(subcarriers), np.empty((3, subcarriers), np.int64), relay_table(relays)
+    scratch = (
+        candidate_table(subcarriers),
+        np.empty((3, subcarriers), np.int64),
+        relay_table(relays),
+    )
     recover(network, assignment[None], best, 0.0, True, *scratch)
     return best
-
-
-def with_optimal_powers(problem: Problem, network: Network, assignment: Ints) -> Allocation:
-    return to_allocation(problem, assignment, refined(network, assignment).shares)

@@ -84,7 +84,9 @@ def recover(
                 i, count, differs, gain = start, 0, False, 0.0
                 while not visited[i]:
                     j, u, k = other[PAIRING, i], other[USER, i], other[RELAY, i]
-                    differs |= (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
+                    differs |= (
+                        (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
+                    )
                     best.trial[PAIRING, i], best.trial[USER, i], best.trial[RELAY, i] = j, u, k
                     load(table, count, network, i, j, u, k)
                     table[PRICE, count] = best.prices[k]

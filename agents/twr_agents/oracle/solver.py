@@ -41,16 +41,20 @@ class Branch:
 class Solver:
     """Holds the best allocation so far, and counts the passes."""
 
-    def __init__(self, problem: Problem, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, deadline: float = np.inf, passes_per_call: int = 0
+    ) -> None:
         users, relays, subcarriers = problem.shape
         self.network = Network.of(problem)
         self.deadline = deadline
         self.passes = 0
+        self.bounds: list[float] = []  # One for each call of the search, to plot its convergence.
         self.best = refined(self.network, unpaired_assignment(self.network))
         self._bundle = Bundle.empty(relays, subcarriers)
         self.work = Workspace.empty(*problem.shape, len(self._bundle.assignments))
         self._max_passes = 60 + 20 * relays
-        self._passes_per_call = max(1, _CANDIDATES_PER_CALL // (users * relays * subcarriers**2))
+        candidates = users * relays * subcarriers**2
+        self._passes_per_call = passes_per_call or max(1, _CANDIDATES_PER_CALL // candidates)
 
     @property
     def rate(self) -> float:
@@ -78,6 +82,7 @@ class Solver:
             0, np.inf, np.inf, 0.0, 1,
         )  # fmt: skip
         self.passes += 1
+        self.bounds.append(dual)
         return dual, self._bundle.assignments[0].copy()
 
     def relax(self, branch: Branch, precision: float, cutoff: float = 0.0) -> None:
@@ -92,6 +97,7 @@ class Solver:
                 size, branch.bound, cutoff, precision, min(remaining, self._passes_per_call),
             )  # fmt: skip
             self.passes += passes
+            self.bounds.append(branch.bound)
             remaining = 0 if finished or self.out_of_time else remaining - passes
         if branch.bound > cutoff:
             branch.assignments = bundle.assignments[:size].copy()

@@ -11,10 +11,8 @@ from twr_agents.oracle.solver import Branch, Solver
 from twr_gym.arrays import Floats, Ints
 from twr_gym.jit import kernel
 
-_MAX_PASSES = 300
 
-
-def descend(solver: Solver, root: Branch, precision: float) -> None:
+def descend(solver: Solver, root: Branch, precision: float, max_passes: int = 300) -> None:
     """λ ← max(0, λ − ω·(P − Σp)) with a diminishing step, then exact powers at the best λ.
 
     The paper gives no step. Here ω falls as 1/√pass, in units of the starting price. It shrinks
@@ -22,7 +20,7 @@ def descend(solver: Solver, root: Branch, precision: float) -> None:
     """
     start, table = root.prices, solver.work.table
     prices, best_assignment = start.copy(), solver.best.assignment
-    while solver.passes < _MAX_PASSES:
+    while solver.passes < max_passes:
         dual, assignment = solver.respond(root, prices)
         if dual < root.bound:
             root.bound, root.prices, best_assignment = dual, prices, assignment

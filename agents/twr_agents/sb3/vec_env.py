@@ -94,7 +94,13 @@ class RelayVecEnv(VecEnv):
         envs = self._get_indices(indices)
         if attr_name == "problem":
             return [self._simulator.problem(env) for env in envs]
-        if attr_name in ("scenario", "render_mode", "observation_space", "action_space", "metadata"):
+        if attr_name in (
+            "scenario",
+            "render_mode",
+            "observation_space",
+            "action_space",
+            "metadata",
+        ):
             return [getattr(self, attr_name) for _ in envs]
         raise AttributeError(f"The envs have no attribute {attr_name!r}.")
 

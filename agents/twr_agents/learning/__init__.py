@@ -1,0 +1,1 @@
+"""Learned agents, and the ways to train them."""

@@ -1,0 +1,60 @@
+"""Training RelayNet directly: by the gradient of the rate, or by imitating the oracle."""
+
+import torch
+from torch import Tensor
+
+from twr_agents.learning.agent import RelayNetAgent
+from twr_agents.learning.batches import Batches
+from twr_agents.learning.features import Links
+from twr_agents.learning.learner import Learner, first_env_seed, pace
+from twr_agents.learning.objectives import imitation_loss, relaxed_rate
+from twr_agents.learning.relaynet import Proposal, RelayNet
+from twr_agents.references import oracle
+from twr_gym import Scenario
+from twr_gym.actions import Decisions
+from twr_gym.simulator import Simulator
+
+
+class DirectLearner(Learner):
+    """A step is one instance."""
+
+    model: RelayNet
+
+    def __init__(
+        self, scenario: Scenario, imitate: bool, vary: bool, device: str, init: RelayNet | None
+    ) -> None:
+        self._scenario, self._imitate, self._vary, self._device = scenario, imitate, vary, device
+        self._peak_rate = 4e-3 if init is None else 2e-3
+        self.model = (init or RelayNet()).to(device)
+        self.network = {"kind": "relaynet", **self.model.architecture}
+        self.agent = RelayNetAgent(scenario, self.model)
+        self.optimizers = [torch.optim.Adam(self.model.parameters(), betas=(0.9, 0.99), fused=True)]
+
+    def start(self, seed: int, steps: int) -> None:
+        self._batches = Batches(self._scenario, first_env_seed(seed, steps), self._vary)
+
+    def trained_tensors(self) -> dict[str, Tensor]:
+        return self.model.state_dict()
+
+    def advance(self, progress: float) -> int:
+        simulator = self._batches.next()
+        proposal = self.model(Links.of(simulator.seen_rows, simulator.layout, self._device))
+        (optimizer,) = self.optimizers
+        optimizer.zero_grad()
+        self._loss(proposal, simulator).backward()
+        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 0.5, foreach=True)
+        optimizer.param_groups[0]["lr"] = self._peak_rate * pace(progress)
+        optimizer.step()
+        self._batches.finish(simulator, proposal.best())
+        return len(simulator.rows)
+
+    def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
+        if self._imitate:
+            problems = map(simulator.layout.problem, simulator.seen_rows)
+            expert = Decisions.stack(Decisions.of(oracle(problem), problem) for problem in problems)
+            return imitation_loss(proposal, expert)
+        rate = relaxed_rate(proposal, Links.of(simulator.rows, simulator.layout, self._device))
+        if self._scenario.has_perfect_csi:
+            return -(rate + 1e-30).log().mean()
+        # A log would make the agent wary of luck, and it is the mean rate that counts.
+        return -(rate / (proposal.scale * self._scenario.subcarriers)).mean()

@@ -1,0 +1,66 @@
+"""What a way of training looks like to the loop that runs it."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from twr_agents.agent import Agent
+
+
+class Learner(ABC):
+    """Attributes:
+    model: The part that is saved as the agent.
+    network: Its entry in the card.
+    agent: Plays with the present weights.
+    optimizers: All that training steps.
+    """
+
+    model: nn.Module
+    network: dict[str, Any]
+    agent: Agent
+    optimizers: list[torch.optim.Optimizer]
+
+    @abstractmethod
+    def start(self, seed: int, steps: int) -> None:
+        """Begin, or go on after so many steps, with instances that the run has not met."""
+
+    @abstractmethod
+    def advance(self, progress: float) -> int:
+        """Train for a moment, `progress` of the way through the run. Returns the steps taken."""
+
+    @abstractmethod
+    def trained_tensors(self) -> dict[str, Tensor]:
+        """Every tensor that training changes, not copied."""
+
+    def state(self) -> dict[str, Tensor]:
+        """The tensors and the optimisers' moments, for a checkpoint."""
+        state = dict(self.trained_tensors())
+        for number, optimizer in enumerate(self.optimizers):
+            for index, moments in optimizer.state_dict()["state"].items():
+                state |= {f"optimizer/{number}/{index}/{name}": m for name, m in moments.items()}
+        return state
+
+    @torch.no_grad()
+    def restore(self, state: dict[str, Tensor]) -> None:
+        for name, tensor in self.trained_tensors().items():
+            tensor.copy_(state[name])
+        for number, optimizer in enumerate(self.optimizers):
+            moments: dict[int, dict[str, Tensor]] = {}
+            for key, tensor in state.items():
+                if key.startswith(f"optimizer/{number}/"):
+                    _, _, index, name = key.split("/")
+                    moments.setdefault(int(index), {})[name] = tensor
+            optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+
+
+def first_env_seed(seed: int, steps: int) -> int:
+    """Envs count their seeds up from here, so runs with nearby seeds share no stream."""
+    return int(np.random.SeedSequence([seed, steps]).generate_state(1, np.uint64)[0]) >> 2
+
+
+def pace(progress: float) -> float:
+    """The learning rate's share of its peak: a short climb, a plateau, a long fall."""
+    return max(0.0, min(0.1 + progress / 0.01, 1.0, (1 - progress) / 0.7))

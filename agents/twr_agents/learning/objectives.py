@@ -1,0 +1,42 @@
+"""The losses that train RelayNet without reinforcement learning."""
+
+import torch
+from torch import Tensor
+
+from twr_agents.learning.features import Links
+from twr_agents.learning.relaynet import Proposal
+from twr_gym.actions import Decisions
+
+
+def relaxed_rate(proposal: Proposal, truth: Links) -> Tensor:
+    """(batch,) the expected weighted sum-rate of the relaxed allocation, on the true channels."""
+    pairing, link = proposal.soft_choices()
+    batch, _, subcarriers = pairing.shape
+    by_relay = (batch, -1, proposal.relays, subcarriers, subcarriers)
+    chance, bids = (pairing[:, None] * link).view(by_relay), proposal.all_bids().view(by_relay)
+    # A relay that is unlikely to have any pair must not count on more than its budget for it.
+    total = (chance * bids).sum(dim=(1, 3, 4), keepdim=True)
+    power = (bids * (subcarriers / (total + 1e-9))).clamp(max=subcarriers)
+    candidates = Links(
+        truth.ms_snr[..., :, None],
+        truth.bs_snr[..., :, None],
+        power * truth.to_bs[..., None, :],
+        power * truth.to_ms[..., None, :],
+        truth.weights[..., None],
+    )
+    return (chance * candidates.rates()).sum(dim=(1, 2, 3, 4))
+
+
+def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
+    """Cross-entropy of the expert's pairs and links, plus the squared error of its powers."""
+    device = proposal.scores.device
+    pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
+    link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
+
+    pair_chance = proposal.soft_choices()[0].gather(2, pairing[..., None])[..., 0]
+    link_logs = proposal.link_scores(instance, pairing).log_softmax(dim=2)
+    surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
+    bids = proposal.bids(instance, link, pairing)
+    power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
+    # The expert's choices on pairs without power are arbitrary.
+    return (surprise * (share > 0)).mean() + 10 * power_error.square().sum(dim=1).mean()

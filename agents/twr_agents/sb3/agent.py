@@ -1,0 +1,47 @@
+"""A Stable-Baselines3 model or policy as an agent of the plain env."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twr_agents.prices import PriceDecoder, price_space
+from twr_gym.actions import Decisions, FlatActions
+from twr_gym.arrays import Floats
+from twr_gym.observations import DictObservations, FlatObservations
+
+
+class ModelAgent(PriceDecoder):
+    """Gives the model the observations that it was trained on, and reads its actions or prices.
+
+    Args:
+        env: The env to act in.
+        model: An algorithm or a policy.
+        normalize: What was done to the observations in training, if anything.
+    """
+
+    def __init__(self, env: Any, model: Any, normalize: Callable | None = None) -> None:
+        super().__init__(env)
+        self._model, self._normalize = model, normalize or (lambda observations: observations)
+        self._flat_actions = FlatActions(*self.layout.shape)
+        is_flat = model.observation_space.shape is not None
+        self._input = (FlatObservations if is_flat else DictObservations)(self.layout)
+        sets_prices = model.action_space == price_space(self.scenario.relays)
+        if sets_prices and model.action_space != self._flat_actions.space:
+            self.kind = "solver-assisted"
+        else:
+            self.kind = "learned"
+        fits = model.observation_space.shape == self._input.space.shape and (
+            sets_prices or model.action_space == self._flat_actions.space
+        )
+        if not fits:
+            raise ValueError(
+                f"The model was trained with observations {model.observation_space.shape} and "
+                f"actions {model.action_space.shape}, which do not fit (users, relays, "
+                f"subcarriers) = {self.layout.shape}. Use it on an env of its own size."
+            )
+
+    def decide(self, rows: Floats, deterministic: bool) -> Decisions:
+        observations = self._normalize(self._input.encode(rows))
+        actions, _ = self._model.predict(observations, deterministic=deterministic)
+        if self.kind == "solver-assisted":
+            return self.decide_at(rows, actions)
+        return self._flat_actions.decode(actions, (len(rows),))

@@ -1,0 +1,69 @@
+"""A callback that measures training against the oracle."""
+
+from pathlib import Path
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from twr_agents.agent import scenario_of
+from twr_agents.evaluation import Validation
+from twr_agents.sb3.agent import ModelAgent
+from twr_gym.checks import whole_number
+
+
+class OracleCallback(BaseCallback):
+    """Logs ``eval/share_of_oracle`` on validation instances, and keeps the best model.
+
+    Args:
+        every: Steps between two validations. There is also one when training ends.
+        instances: Validation episodes. By default about 300 of the paper's size.
+        save_to: A new or empty folder for ``best_model.zip``, and for
+            ``best_model_vecnormalize.pkl`` if the env is normalised.
+
+    Attributes:
+        best_share: The highest share so far.
+        history: (steps, share) of each validation.
+    """
+
+    def __init__(
+        self, every: int = 10_000, instances: int | None = None, save_to: str | Path | None = None
+    ) -> None:
+        super().__init__()
+        self._every = whole_number("every", every, least=1)
+        self._instances = None if instances is None else whole_number("instances", instances, 1)
+        self._folder = None if save_to is None else Path(save_to)
+        if self._folder and (self._folder / "best_model.zip").exists():
+            raise FileExistsError(
+                f"{self._folder} already holds a best model; choose a new folder."
+            )
+        self._validation: Validation | None = None
+        self.best_share = -float("inf")
+        self.history: list[tuple[int, float]] = []
+
+    def _on_training_start(self) -> None:
+        self._validated_at = self.num_timesteps
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps - self._validated_at >= self._every:
+            self._validate()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._validate()
+
+    def _validate(self) -> None:
+        scenario, normalizer = scenario_of(self.training_env), self.model.get_vec_normalize_env()
+        self._validation = self._validation or Validation(scenario, self._instances)
+        agent = ModelAgent(scenario, self.model, normalizer.normalize_obs if normalizer else None)
+        share = self._validation.share(agent)
+        self._validated_at = self.num_timesteps
+        self.history.append((self.num_timesteps, share))
+        self.logger.record("eval/share_of_oracle", share)
+        self.logger.dump(self.num_timesteps)
+        if share > self.best_share:
+            self.best_share = share
+            if self._folder:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                if normalizer:
+                    normalizer.save(str(self._folder / "best_model_vecnormalize.pkl"))
+                self.model.save(self._folder / "best_model.part")
+                (self._folder / "best_model.part").replace(self._folder / "best_model.zip")
