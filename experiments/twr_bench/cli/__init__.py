@@ -1,0 +1,44 @@
+"""The `twr` command. Torch and matplotlib load only in the subcommands that use them."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from twr_bench.cli import bench, solve, studies, train
+from twr_bench.cli.output import say
+
+app = typer.Typer(
+    help="Train, score and rank resource allocators for an OFDMA two-way relay network.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for command in (
+    bench.bench,
+    bench.leaderboard,
+    train.train,
+    solve.solve,
+    studies.reproduce,
+    studies.speed,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """A user's mistake ends in one line and exit code 1. TWR_DEBUG=1 shows the traceback."""
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
+        if os.environ.get("TWR_DEBUG"):
+            raise
+        say(f"Error: {error}")
+        sys.exit(1)
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    say(f"Warning: {message}")

@@ -1,0 +1,73 @@
+"""Results go to standard output. Progress and messages go to standard error."""
+
+import contextlib
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import rich.box
+import rich.progress
+import rich.table
+from rich.console import Console
+from rich.text import Text
+
+from twr_bench.reports.escaping import visible
+
+
+def say(message: str) -> None:
+    print(visible(message), file=sys.stderr)
+
+
+def results_console() -> Console:
+    console = Console()
+    return console if console.is_terminal else Console(width=200)
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="left" if place < text_columns else "right")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    results_console().print(table)
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields the function that advances it. Without a terminal it prints nothing."""
+    console = Console(stderr=True)
+    columns = (
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeRemainingColumn(),
+    )
+    with rich.progress.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4,
+        disable=not console.is_terminal,
+    ) as bar:  # fmt: skip
+        task = bar.add_task(visible(title), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def typed_command() -> str:
+    return shlex.join(["twr", *sys.argv[1:]])
+
+
+def refuse_to_overwrite(paths: Iterable[Path | None]) -> None:
+    for path in paths:
+        if path and path.exists():
+            raise FileExistsError(f"{path} already exists; choose another name, or remove it.")
+
+
+def check_folder(path: Path | None) -> None:
+    """Fail now, and not after the work, if results could not be written there."""
+    if path is None:
+        return
+    nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise NotADirectoryError(
+            f"{nearest} is not a folder that can be written to; choose another."
+        )

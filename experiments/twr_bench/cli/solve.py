@@ -1,0 +1,75 @@
+"""`twr solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import twr_agents
+from twr_agents.files import write_atomically
+from twr_bench.cli.options import parse_value, reads_channels
+from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite
+from twr_bench.reports import solutions
+from twr_gym import load_problems
+from twr_gym.checks import one_of
+
+
+@reads_channels
+def solve(
+    reading: dict[str, Any],
+    file: Annotated[Path, typer.Argument(help=".npz, .mat, CSV, TSV or .xlsx.")],
+    bs_power_db: Annotated[float, typer.Option(help="The base station's total power.")] = 10.0,
+    ms_power_db: Annotated[float, typer.Option(help="Each user's total power.")] = 10.0,
+    relay_power_db: Annotated[
+        str, typer.Option(help="One budget for all, or one each: 10,13,7.")
+    ] = "10",
+    weights: Annotated[str, typer.Option(help="One weight for all users, or one each.")] = "1",
+    tolerance: Annotated[
+        float | None, typer.Option(help="Prove this gap, by branch and bound.")
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(help="Seconds for each instance.", show_default="10 with --tolerance"),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a .csv or .mat file.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw a .png or .svg of the first instance, or a .pdf of all."
+        ),
+    ] = None,
+) -> None:
+    """Allocate for your own channels. Instances, users, relays and subcarriers count from 0."""
+    for name, path, suffixes in (
+        ("--out", out, solutions.EXPORTS),
+        ("--plot", plot, solutions.PLOTS),
+    ):
+        if path:
+            one_of(f"file type for {name}:", path.suffix.lower(), suffixes)
+            check_folder(path.parent)
+    refuse_to_overwrite([out, plot])
+    problems = load_problems(
+        file, bs_power_db=bs_power_db, ms_power_db=ms_power_db,
+        relay_power_db=parse_value(relay_power_db), weights=parse_value(weights), **reading,
+    )  # fmt: skip
+    if tolerance is not None and time_limit is None:
+        time_limit = 10.0
+
+    found = []
+    with progress_bar("Solving", len(problems)) as advance:
+        for problem in problems:
+            found.append(twr_agents.solve(problem, tolerance=tolerance, time_limit=time_limit))
+            advance(1)
+    if out:
+        write_atomically(out, solutions.EXPORTS[out.suffix.lower()](found))
+    if plot:
+        write_atomically(plot, solutions.picture(problems, found, plot.suffix.lower()))
+    for instance, (problem, solution) in enumerate(zip(problems, found, strict=True)):
+        if as_json:
+            print(json.dumps({"instance": instance, **solutions.record(solution)}))
+        else:
+            print(solutions.text(instance, problem, solution))

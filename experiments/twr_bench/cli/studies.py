@@ -1,0 +1,59 @@
+"""`twr reproduce` and `twr speed`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twr_agents.extras import require_extra
+from twr_bench.cli.output import check_folder, print_rows, progress_bar, refuse_to_overwrite, say
+from twr_bench.executors import open_pool
+from twr_gym.checks import whole_number
+
+
+def reproduce(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="For the figures and their data.")
+    ] = Path("runs/reproduce"),
+    instances: Annotated[int, typer.Option(help="At each relay power.")] = 3000,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes.", show_default="one a core, up to 8")
+    ] = None,
+) -> None:
+    """Redraw the paper's Fig. 2, the gap against N, and the convergence of the price searches."""
+    from twr_bench.paper import experiments, report
+
+    whole_number("--instances", instances, least=1, most=10**6)
+    check_folder(out)
+    refuse_to_overwrite(out / name for name in report.FILES)
+    jobs = experiments.plan(instances)
+    with (
+        open_pool(min(8, os.cpu_count() or 1) if workers is None else workers) as pool,
+        progress_bar("Reproducing", len(jobs)) as advance,
+    ):
+        answers = {}
+        for job, answer in pool.run(experiments.measure, jobs):
+            answers[job] = answer
+            advance(1)
+    measured = experiments.gather(jobs, answers)
+    report.write(measured, out)
+    print_rows(*report.claims(measured))
+    say(f"The figures are in {out}")
+
+
+def speed(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer instances, and no fresh compilation.")
+    ] = False,
+) -> None:
+    """Measure the oracle, the envs and the agents, each beside a peer in the same run."""
+    require_extra("dev", "twr speed")
+    from twr_bench.speed import MEASUREMENTS
+
+    rows = []
+    with progress_bar("Measuring", len(MEASUREMENTS)) as advance:
+        for measure in MEASUREMENTS:
+            rows += measure(quick)
+            advance(1)
+    print_rows(("Measure", "Result", "From"), rows, text_columns=3)

@@ -1,0 +1,132 @@
+"""`twr train`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from twr_agents.extras import require_extra
+from twr_agents.learning.recipes import DEFAULT_STEPS, Recipe
+from twr_bench.cli.options import Channels, Env, Keywords, env_keywords, reads_channels
+from twr_bench.cli.output import check_folder, progress_bar, say
+from twr_bench.training.settings import SETTINGS_FILE, Settings
+from twr_gym.checks import whole_number
+from twr_gym.registration import DEFAULT_ENV_ID
+
+_POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.
+`prices` is MlpPolicy on the relay prices, with a solver doing the rest."""
+
+
+@reads_channels
+def train(
+    reading: dict[str, Any],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")],
+    algo: Annotated[
+        str | None, typer.Option(help=", ".join(DEFAULT_STEPS) + ".", show_default="ppo")
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(help=_POLICY_HELP, show_default="mlp where it applies")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Decisions to train on.", show_default="by method")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Of weights and instances.", show_default="0")
+    ] = None,
+    init: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Start from this run's RelayNet, or from `relaynet`."),
+    ] = None,
+    vary: Annotated[
+        bool, typer.Option("--vary", help="Train on other sizes, fading, powers and weights too.")
+    ] = False,
+    env: Env = None,
+    keywords: Keywords = None,
+    channels: Channels = None,
+    resume: Annotated[
+        bool,
+        typer.Option(
+            "--resume", help="Go on from the folder's checkpoint. --steps may extend the run."
+        ),
+    ] = False,
+    device: Annotated[
+        str, typer.Option(help="cpu, cuda, cuda:1, or auto: a GPU if there is one.")
+    ] = "auto",
+    threads: Annotated[int, typer.Option(help="Torch's threads.")] = 1,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Write a TensorBoard log too.")
+    ] = False,
+) -> None:
+    """Train an agent, and report its share of the oracle on validation instances as it goes."""
+    require_extra("rl", "twr train")
+    if tensorboard:
+        require_extra("tensorboard", "--tensorboard")
+    check_folder(out)
+    given = {
+        "algo": algo,
+        "policy": policy,
+        "steps": steps,
+        "vary": vary,
+        "seed": seed,
+        "init": init,
+    }
+    given |= {
+        "env_id": env,
+        "keywords": env_keywords(keywords, channels, reading),
+        "reading": reading,
+    }
+    given = {name: value for name, value in given.items() if value or type(value) is int}
+    settings = _resumed(out, given) if resume else _new(out, given)
+    settings.scenarios()  # Any mistake in them shows before torch is loaded.
+
+    import torch
+
+    from twr_bench.training.run import Run
+
+    torch.set_num_threads(whole_number("--threads", threads, least=1, most=1024))
+    run = Run(out, settings, device)
+    say(f"Running: {settings.command()}")
+    say(f"For scale, EPA has {run.epa_share:.1%} of the oracle.")
+    try:
+        with progress_bar(settings.name, settings.recipe.steps) as advance:
+            shown = 0
+            for point in run.train(tensorboard):
+                advance(run.steps - shown)
+                shown = run.steps
+                if point:
+                    steps, seconds, share = point
+                    say(f"{steps:>11,} steps {seconds:6.0f} s  {share:6.1%} of the oracle")
+    except KeyboardInterrupt:
+        say(f"Stopped. To go on from the last checkpoint: twr train --resume --out {out}")
+        raise typer.Exit(130) from None
+    print(f"The best model has {run.best.share:.1%} of the oracle, after {run.best.steps:,} steps.")
+    say(f"To score it: twr bench --agents {out}" + (f" --env {env}" if env else ""))
+
+
+def _new(out: Path, given: dict[str, Any]) -> Settings:
+    if out.exists() and any(out.iterdir()):
+        fix = "add --resume to go on with it, or " if (out / SETTINGS_FILE).exists() else ""
+        raise FileExistsError(f"{out} already exists and is not empty; {fix}choose another --out.")
+    policy = given.get("policy", "relay" if "init" in given else None)
+    return Settings(
+        Recipe.of(given.get("algo", "ppo"), policy, given.get("steps"), "vary" in given),
+        whole_number("--seed", given.get("seed", 0), least=0, most=2**32 - 1),
+        given.get("env_id", DEFAULT_ENV_ID),
+        given.get("keywords", {}),
+        given.get("init"),
+        given.get("reading", {}),
+    )
+
+
+def _resumed(out: Path, given: dict[str, Any]) -> Settings:
+    settings = Settings.read(out)
+    steps = whole_number("--steps", given.pop("steps", settings.recipe.steps), least=1)
+    saved = vars(settings) | vars(settings.recipe)
+    for name, value in given.items():
+        if value != saved[name]:
+            raise ValueError(
+                f"The run in {out} has {name}={saved[name]!r}, not {value!r}. With --resume, "
+                "leave out the settings."
+            )
+    return dataclasses.replace(settings, recipe=dataclasses.replace(settings.recipe, steps=steps))

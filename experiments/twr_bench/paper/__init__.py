@@ -1,0 +1,1 @@
+"""`twr reproduce`: the paper's experiment, and the checks of its claims."""

@@ -1,0 +1,1 @@
+"""A leaderboard as a terminal table, Markdown, CSV and one HTML page."""

@@ -1,0 +1,1 @@
+"""`twr train`: a run, its folder and its loop."""

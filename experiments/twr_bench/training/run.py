@@ -1,0 +1,160 @@
+"""The training loop: advance, validate, keep the best, checkpoint."""
+
+import contextlib
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3.common.utils import set_random_seed
+
+from twr_agents import make_agent, pretrained
+from twr_agents.evaluation import Validation
+from twr_agents.files import write_atomically
+from twr_agents.learning import storage
+from twr_agents.learning.learner import first_env_seed
+from twr_agents.learning.relaynet import RelayNet
+from twr_bench.reports.figures import learning_curve_figure, rendered
+from twr_bench.training.settings import Settings
+
+CHECKPOINT = "checkpoint.safetensors"
+_CHECKPOINT_FORMAT = "twr-gym checkpoint 1"
+_VALIDATIONS = 15
+_SECONDS_BETWEEN_CHECKPOINTS = 60
+
+
+class Point(NamedTuple):
+    """One validation. The seconds count the whole run, validation included."""
+
+    steps: int
+    seconds: float
+    share: float
+
+
+class Run:
+    """A run in its folder, new or resumed. Nothing is written before `train` begins."""
+
+    def __init__(self, folder: Path, settings: Settings, device: str) -> None:
+        self.folder, self.settings = folder, settings
+        self.steps = 0
+        self.curve: list[Point] = []
+        self._started = time.perf_counter()
+        self._inherited = {"steps": 0, "seconds": 0.0}
+
+        scenario, validation_scenario = settings.scenarios()
+        set_random_seed(settings.seed)
+        self._learner = settings.recipe.learner(scenario, _usable(device), self._initial_network())
+        if (folder / CHECKPOINT).exists():
+            self._restore()
+        self._validation = Validation(validation_scenario)
+        self.epa_share = self._validation.share(make_agent("epa", validation_scenario))
+
+    @property
+    def best(self) -> Point:
+        return max(self.curve, key=lambda point: point.share)
+
+    def train(self, tensorboard: bool = False) -> Iterator[Point | None]:
+        """Yields after each moment of training: the validation if one was made, else None."""
+        self.settings.write(self.folder)
+        total = self.settings.recipe.steps
+        set_random_seed(first_env_seed(self.settings.seed, self.steps) % 2**32)
+        self._learner.start(self.settings.seed, self.steps)
+        with _summary_writer(self.folder) if tensorboard else contextlib.nullcontext() as writer:
+            if self.curve:
+                self._describe()  # The run may have been killed just after its checkpoint.
+            while not self.curve or self.steps < total:
+                if self.curve:
+                    self.steps += self._learner.advance(self.steps / total)
+                point = self._checkpoint() if self._is_due() else None
+                if point and writer:
+                    writer.add_scalar("eval/share_of_oracle", point.share, point.steps)
+                yield point
+
+    def _is_due(self) -> bool:
+        if not self.curve:
+            return True
+        total, last = self.settings.recipe.steps, self.curve[-1]
+        return (
+            self.steps >= min(total, last.steps + total / _VALIDATIONS)
+            or time.perf_counter() - self._started >= last.seconds + _SECONDS_BETWEEN_CHECKPOINTS
+        )
+
+    def _checkpoint(self) -> Point:
+        share = self._validation.share(self._learner.agent)
+        point = Point(self.steps, round(time.perf_counter() - self._started, 1), share)
+        self.curve.append(point)
+        if self.best is point:
+            storage.write_tensors(
+                self.folder / storage.WEIGHTS, self._learner.model.state_dict(), {}
+            )
+        metadata = {"format": _CHECKPOINT_FORMAT, "curve": json.dumps(self.curve)}
+        storage.write_tensors(self.folder / CHECKPOINT, self._learner.state(), metadata)
+        self._describe()
+        return point
+
+    def _describe(self) -> None:
+        """Write what follows from the curve: the card, the CSV and the plot."""
+        settings, last = self.settings, self.curve[-1]
+        training = {
+            "name": settings.name,
+            "recipe": settings.command(seed=False),
+            "command": settings.command(),
+            "seed": settings.seed,
+            "steps": last.steps + self._inherited["steps"],
+            "seconds": round(last.seconds + self._inherited["seconds"], 1),
+            "validation_share": self.best.share,
+            "curve": [[point.steps, round(point.share, 5)] for point in self.curve],
+        }
+        storage.write_card(self.folder, self._learner.network, training)
+        lines = ["steps,seconds,share_of_oracle", *(",".join(map(str, p)) for p in self.curve)]
+        write_atomically(self.folder / "curve.csv", "\n".join(lines) + "\n")
+        figure = learning_curve_figure({settings.name: [training["curve"]]}, self.epa_share)
+        write_atomically(self.folder / "curve.png", rendered(figure, "png"))
+
+    def _restore(self) -> None:
+        path = self.folder / CHECKPOINT
+        state, metadata = storage.read_tensors(path)
+        if metadata.get("format") != _CHECKPOINT_FORMAT:
+            raise ValueError(
+                f"{path} is not a checkpoint that this release reads; upgrade twr-gym."
+            )
+        try:
+            self._learner.restore(state)
+        except (KeyError, RuntimeError):
+            raise ValueError(f"{path} belongs to other settings than the run's own.") from None
+        self.curve = [Point(*point) for point in json.loads(metadata["curve"])]
+        self.steps = self.curve[-1].steps
+        self._started -= self.curve[-1].seconds
+
+    def _initial_network(self) -> RelayNet | None:
+        init = self.settings.init
+        if init is None:
+            return None
+        folder = Path(init)
+        if not folder.exists() and (pretrained.FOLDER / folder.name / storage.CARD).is_file():
+            folder = pretrained.FOLDER / folder.name
+        network, card = storage.load_module(folder)
+        if not isinstance(network, RelayNet) or self.settings.recipe.policy != "relay":
+            raise ValueError("--init takes a RelayNet, and trains it with --policy relay.")
+        self._inherited = card["training"]
+        return network
+
+
+def _usable(device: str) -> str:
+    if device == "auto":
+        return "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (AssertionError, ImportError, RuntimeError):
+        raise ValueError(
+            f"torch cannot use the device {device!r} here; pass --device cpu."
+        ) from None
+    return device
+
+
+def _summary_writer(folder: Path) -> Any:
+    from torch.utils.tensorboard import SummaryWriter
+
+    return SummaryWriter(folder / "tensorboard")

@@ -1,0 +1,82 @@
+"""Everything that defines a training run."""
+
+import dataclasses
+import json
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from twr_agents.files import read_document, write_document
+from twr_agents.learning.recipes import Recipe
+from twr_gym import Scenario
+from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+
+SETTINGS_FILE = "run.json"
+_FORMAT = "twr-gym run", 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Attributes:
+    recipe: The algorithm, policy and steps.
+    seed: Of the weights, the sampling and the instances.
+    env_id: With `keywords`, the env.
+    keywords: Of ``gym.make``, as plain JSON values.
+    init: A run's folder or a shipped model, to start from.
+    reading: The options for a file of channels.
+    """
+
+    recipe: Recipe
+    seed: int
+    env_id: str
+    keywords: dict[str, Any]
+    init: str | None
+    reading: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Settings":
+        path = folder / SETTINGS_FILE
+        if not path.is_file():
+            raise FileNotFoundError(f"{folder} holds no run to resume; leave out --resume.")
+        content = read_document(path, *_FORMAT)
+        try:
+            return cls(recipe=Recipe.of(**content.pop("recipe")), **content)
+        except (KeyError, TypeError):
+            raise ValueError(f"{path} is damaged; restore it.") from None
+
+    def write(self, folder: Path) -> None:
+        write_document(folder / SETTINGS_FILE, *_FORMAT, dataclasses.asdict(self))
+
+    def scenarios(self) -> tuple[Scenario, Scenario]:
+        """For training and for validation. The last fifth of a file's instances validates."""
+        scenario = scenario_for(self.env_id, self.keywords, **self.reading)
+        scenario = dataclasses.replace(scenario, observation_mode="flat", action_mode="flat")
+        if not isinstance(scenario.channels, tuple):
+            return scenario, scenario
+        if len(scenario.channels) < 2:
+            raise ValueError("Training needs a file of at least 2 instances: some must validate.")
+        cut = len(scenario.channels) * 4 // 5
+        return (
+            dataclasses.replace(scenario, channels=scenario.channels[:cut]),
+            dataclasses.replace(scenario, channels=scenario.channels[cut:]),
+        )
+
+    @property
+    def name(self) -> str:
+        """What runs that differ only in their seeds are called together."""
+        return f"{self.recipe.algo}/{self.recipe.policy}{'+init' if self.init else ''}"
+
+    def command(self, seed: bool = True) -> str:
+        """The command that repeats the run, short of --out."""
+        recipe = self.recipe
+        words = ["twr", "train", "--algo", recipe.algo, "--policy", recipe.policy]
+        words += ["--steps", str(recipe.steps)]
+        words += ["--env", self.env_id] if self.env_id != DEFAULT_ENV_ID else []
+        for name, value in self.keywords.items():
+            words += ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
+        for name, value in self.reading.items():
+            words += [f"--{name.replace('_', '-')}", str(value)]
+        words += ["--vary"] if recipe.vary else []
+        words += ["--init", self.init] if self.init else []
+        return shlex.join(words + (["--seed", str(self.seed)] if seed else []))
