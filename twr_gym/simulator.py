@@ -102,7 +102,9 @@ class Simulator:
         size, (users, relays, _) = len(self.rows), self.layout.shape
         reward, spent = np.zeros(size), np.zeros((size, relays))
         uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
-        score(envs, *self._fields.values(), *decisions, reward, uplink, downlink, spent)
+        arrays: Any = *self._fields.values(), *decisions, reward, uplink, downlink, spent
+        score(envs, *arrays)
+        info: dict[str, Floats]
         info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
         if self._fairness:
             info["weighted_sum_rate"] = reward

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
@@ -32,7 +32,8 @@ class Pool:
         if self._executor is None:
             yield from ((job, function(job)) for job in jobs)
             return
-        waiting, pending = iter(jobs), {}
+        waiting = iter(jobs)
+        pending: dict[Future[Answer], Job] = {}
         while True:
             for job in itertools.islice(waiting, self._in_flight - len(pending)):
                 pending[self._executor.submit(function, job)] = job

@@ -21,7 +21,7 @@ class Table:
 
 def read_results(places: Iterable[Path]) -> dict[Path, Result]:
     """Every JSON file in or below the folders. A place may also be one file."""
-    results = {}
+    results: dict[Path, Result] = {}
     for place in places:
         if not place.exists():
             raise FileNotFoundError(

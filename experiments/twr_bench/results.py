@@ -60,7 +60,8 @@ class Result:
         content = read_document(path, *_FORMAT)
         try:
             scores = {name: np.array(v, dtype=np.float64) for name, v in content["scores"].items()}
-            result = cls(**content | {"suite": SuiteRecord(**content["suite"]), "scores": scores})
+            content.update(suite=SuiteRecord(**content["suite"]), scores=scores)
+            result = cls(**content)
             if result._is_sound():
                 return result
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):

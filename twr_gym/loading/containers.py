@@ -87,7 +87,7 @@ def mat5_variables(path: Path) -> Variables:
         alone = header + struct.pack(f"{order}II", _MAT_MATRIX, len(body)) + body
         return scipy.io.loadmat(io.BytesIO(alone))[name]
 
-    variables = {}
+    variables: Variables = {}
     for kind, packed in _elements(memoryview(content)[_MAT_HEADER_BYTES:], order):
         start = list(_elements(matrix(kind, packed, 512), order, partial=True))
         name = bytes(start[2][1]).decode("latin-1")

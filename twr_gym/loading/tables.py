@@ -116,7 +116,8 @@ def _numbering(sheet: Sheet, name: str, decimal: str) -> tuple[Ints, int]:
 
 def _first_missing(positions: Ints, shape: list[int]) -> list[int]:
     """The first point of the grid that the sorted, distinct positions skip."""
-    remaining, expected = np.arange(len(positions) + 1), []
+    remaining = np.arange(len(positions) + 1)
+    expected: list[Ints] = []
     for size in reversed(shape):
         remaining, index = np.divmod(remaining, size)
         expected.insert(0, index)

@@ -15,7 +15,7 @@ from twr_agents.prices import price_space
 from twr_agents.sb3.agent import ModelAgent
 from twr_agents.sb3.vec_env import RelayVecEnv
 from twr_agents.sb3.wrappers import RemembersObservations
-from twr_agents.wrappers import with_price_actions
+from twr_agents.wrappers import with_oracle_reward, with_price_actions
 from twr_gym import Scenario
 from twr_gym.actions import FlatActions
 from twr_gym.checks import whole_number
@@ -38,7 +38,9 @@ _REPLAY_BYTES = 2**28
 def stock_learner(scenario: Scenario, algo: str, prices: bool, device: str) -> SB3Learner:
     """With `prices`, the action is the relay prices, and a solver does the rest."""
     settings = dict(_SETTINGS[algo])
-    env: VecEnv = _ScaledRewards(RelayVecEnv(scenario, settings.pop("envs")))
+    env: VecEnv = RelayVecEnv(scenario, settings.pop("envs"))
+    # Prices move the rate by so little that only the oracle's rate is a fine enough scale.
+    env = with_oracle_reward(env) if prices and not scenario.is_fair else _ScaledRewards(env)
     policy_kwargs: dict[str, Any] = {"net_arch": _HIDDEN}
     if prices:
         env = with_price_actions(env)
@@ -46,8 +48,7 @@ def stock_learner(scenario: Scenario, algo: str, prices: bool, device: str) -> S
     if algo in ("sac", "td3"):
         settings["buffer_size"] = max(1024, _REPLAY_BYTES // (8 * layout.size + 4 * action_size))
     elif prices:
-        policy_kwargs["log_std_init"] = -1.5
-        settings["peak_rate"] = 3e-4
+        policy_kwargs["log_std_init"] = -2.0
     if algo == "td3":
         settings["action_noise"] = NormalActionNoise(
             np.zeros(action_size), np.full(action_size, 0.3)

@@ -41,7 +41,7 @@ class Network(NamedTuple):
     @property
     def is_dead(self) -> bool:
         """Whether no allocation at all has a positive rate."""
-        heard, reached = self.snr.any(axis=2), self.reach.any(axis=2)
+        heard, reached = self.snr.max(axis=2) > 0, self.reach.max(axis=2) > 0
         live = (heard[1:] & reached[0]) | (heard[0] & reached[1:])
         return not live[self.weights > 0].any()
 

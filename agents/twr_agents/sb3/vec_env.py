@@ -113,7 +113,7 @@ class RelayVecEnv(VecEnv):
         if method_name == "render":
             return [self._viewer.render(self._simulator, env) for env in self._get_indices(indices)]
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=indices, **kwargs)
+            return self.get_attr(args[0], indices)
         raise AttributeError(
             f"The native VecEnv has no method {method_name!r} on its envs; use a DummyVecEnv."
         )

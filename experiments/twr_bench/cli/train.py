@@ -63,7 +63,7 @@ def train(
     if tensorboard:
         require_extra("tensorboard", "--tensorboard")
     check_folder(out)
-    given = {
+    given: dict[str, Any] = {
         "algo": algo,
         "policy": policy,
         "steps": steps,

@@ -55,7 +55,7 @@ def measure(job: Job) -> Scores:
     simulator = Simulator(scenario, len(job.episodes))
     options = {"stream": STREAM, "episode": job.episodes}
     simulator.reset(simulator.everyone, options=options)
-    problems = [simulator.problem(env) for env in simulator.everyone]
+    problems = [simulator.problem(env) for env in range(len(job.episodes))]
     if job.study == "convergence":
         return {
             method: np.array([_excess_by_pass(problem, method) for problem in problems])

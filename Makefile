@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: leaderboard test lint format published
+
+## Train a stock PPO agent, then rank it beside the oracle, the baselines and the shipped agents.
+leaderboard: $(VENV)/.rl
+	$(BIN)/twr train --algo ppo --out runs/ppo $(if $(wildcard runs/ppo/run.json),--resume)
+	$(BIN)/twr bench --suite paper --out runs/leaderboard \
+		--agents oracle,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/ppo
+
+test: lint
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+## The page of the published results.
+published: $(VENV)/.rl
+	$(BIN)/twr leaderboard experiments/results --out runs/published
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.rl: EXTRAS := rl
+$(VENV)/.dev: EXTRAS := rl,dev,cluster,tensorboard
+$(VENV)/.rl $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[$(EXTRAS)]"
+	@# On every core, unlike pip. Some packages ship files that are not meant to compile.
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib || true
+	@touch $@

@@ -1,0 +1,196 @@
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.vec_env import VecNormalize
+
+import twr_agents
+from support import ENV_IDS, SMALL, shared_file
+from twr_bench.results import Result
+from twr_bench.suites import STREAM, frozen_suites
+
+QUICK = ("bench", "--env", SMALL, "--instances", 12)
+
+OWN_AGENTS = """
+import numpy as np
+
+class Half:
+    def __init__(self, env):
+        self.shape, self.calls = env.action_space.shape, 0
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        assert observation.ndim == 1
+        print("chatter")
+        return np.zeros(self.shape), None
+
+class Raises(Half):
+    def predict(self, observation, **_):
+        self.calls += 1
+        if self.calls == 4:
+            raise RuntimeError("out of ideas")
+        return super().predict(observation)
+
+class Diverges(Half):
+    def predict(self, observation, **_):
+        return np.full(self.shape, np.nan), None
+"""
+
+
+def benchmark_rates(agent, count, env_id=SMALL):
+    """By a plain loop over the single env."""
+    env, rates = gym.make(env_id), []
+    for episode in range(count):
+        observation, _ = env.reset(options={"stream": STREAM, "episode": episode})
+        rates.append(env.step(agent(observation))[1])
+    return rates
+
+
+def test_rows_are_the_means_of_a_plain_loop(twr):
+    rows = twr(*QUICK, "--agents", "epa,oracle", "--json").by_agent()
+    means = {}
+    for name in ("oracle", "epa"):
+        agent = twr_agents.make_agent(name, gym.make(SMALL))
+        means[name] = np.mean(benchmark_rates(lambda seen, a=agent: a.predict(seen)[0], 12))
+    assert list(rows) == ["oracle", "epa"]
+    assert rows["epa"]["mean_rate"] == pytest.approx(means["epa"], rel=1e-9)
+    assert rows["epa"]["fraction_of_oracle"] == pytest.approx(
+        means["epa"] / means["oracle"], rel=1e-5
+    )
+    assert rows["epa"]["rate_interval"][0] < means["epa"] < rows["epa"]["rate_interval"][1]
+    assert 0.99 < rows["oracle"]["fraction_of_bound"] <= 1
+
+
+def test_measured_responses(twr):
+    file = shared_file("wifi_network.npz")
+    rows = twr("bench", "--channels", file, "--agents", "oracle,epa", "--json").by_agent()
+    assert 19.56 < rows["oracle"]["mean_rate"] < 19.57
+    assert rows["epa"]["mean_rate"] == pytest.approx(15.606, abs=5e-4)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_every_id_can_be_benchmarked(twr, env_id):
+    (row,) = twr("bench", "--env", env_id, "--instances", 1, "--agents", "greedy", "--json").json()
+    assert 0.5 < row["fraction_of_oracle"] < 1.3
+    assert (
+        (row["jain_index"] is None)
+        == (row["fraction_of_bound"] is not None)
+        == ("Fair" not in env_id)
+    )
+
+
+def test_the_true_csi_bound_is_a_bound_and_no_agent(twr):
+    arguments = "bench", "--env", "TwoWayRelayDelayed-v0", "--instances", 20, "--agents", "oracle"
+    assert "True-CSI bound (a bound, not an agent)" in twr(*arguments).out
+    (row,) = twr(*arguments, "--json").json()
+    assert 0.55 < row["fraction_of_bound"] < 0.75
+
+
+# If one of these changes, published results no longer compare: add a new suite version instead.
+PINNED = {
+    "paper-v1": (3000, "d46ab739d6cd24be"),
+    "small-v1": (1000, "6b99244b1323a29c"),
+    "large-v1": (100, "28af5a7a435b16c7"),
+    "fair-v1": (60, "cffdbdc930ae0f48"),
+    "delayed-v1": (2000, "5a3d4c7bf319c10b"),
+    "3gpp-etu-v1": (1000, "2ce5dd4a67ebe2aa"),
+    "sweep-0db-v1": (500, "e65795da1e8c2875"),
+    "sweep-5db-v1": (500, "369e58f09da8e80b"),
+    "sweep-10db-v1": (500, "d46ab739d6cd24be"),
+    "sweep-15db-v1": (500, "3c92c7e16e506201"),
+    "sweep-20db-v1": (500, "e2d0e4f4c4d190d1"),
+    "sweep-25db-v1": (500, "6366a490970ce3ea"),
+    "sweep-30db-v1": (500, "3bf1a95326eb7dab"),
+}
+LAST_OF_PAPER = [0.28344632915267626, 1.2816015958732265]
+
+
+def test_suites_are_frozen():
+    assert {suite.name: (suite.size, suite.fingerprint) for suite in frozen_suites("all")} == PINNED
+
+
+@pytest.mark.parametrize("batch", [1, 7])
+def test_an_instance_is_the_same_in_any_batch(batch):
+    env = gym.make_vec("TwoWayRelay-v0", batch)
+    env.reset(options={"stream": STREAM, "episode": range(3000 - batch, 3000)})
+    problem = env.get_attr("problem")[-1]
+    assert [problem.bs_gain[0, 0], problem.ms_gain[3, 2, 31]] == pytest.approx(
+        LAST_OF_PAPER, rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("form", ["own.py:Half", "own_module:Half"])
+def test_a_users_agent_gets_single_observations(twr, form):
+    for name in ("own.py", "own_module.py"):
+        Path(name).write_text(OWN_AGENTS)
+    (row,) = twr(*QUICK, "--agents", form, "--json").json()
+    assert row["mean_rate"] == pytest.approx(np.mean(benchmark_rates(lambda _: np.zeros(48), 12)))
+    assert (row["agent"], row["kind"]) == (form, "unmarked")
+
+
+def test_a_failing_agent_is_reported_and_the_others_are_kept(twr):
+    Path("own.py").write_text(OWN_AGENTS)
+    run = twr(*QUICK, "--agents", "own.py:Raises,own.py:Diverges,epa", "--json", "--out", "out")
+    assert run.code == 1
+    assert "'own.py:Raises' failed on instance 3: RuntimeError: out of ideas" in run.err
+    assert "'own.py:Diverges' failed on instance 0: ValueError: The action is NaN" in run.err
+    assert [row["agent"] for row in json.loads(run.out)] == ["epa"]
+    assert set(twr("leaderboard", "out", "--json").by_agent()) == {"oracle", "epa"}
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C, SAC, TD3])
+def test_an_sb3_zip_is_scored_with_its_normalisation(twr, algorithm):
+    env = VecNormalize(twr_agents.make_vec_env(SMALL, 8, seed=0))
+    env.reset()
+    model = algorithm(
+        "MlpPolicy", env, seed=0, **{"buffer_size": 1} if algorithm in (SAC, TD3) else {}
+    )
+    model.save("model")
+    env.save("vecnormalize.pkl")
+    rates = benchmark_rates(
+        lambda seen: model.predict(env.normalize_obs(seen), deterministic=True)[0], 12
+    )
+    (row,) = twr(*QUICK, "--agents", "sb3:model.zip", "--json").json()
+    assert (row["mean_rate"], row["kind"]) == (pytest.approx(np.mean(rates), rel=1e-5), "learned")
+
+
+def test_saved_results_are_reused_and_never_overwritten(twr):
+    Path("own.py").write_text(OWN_AGENTS)
+    arguments = *QUICK, "--agents", "own.py:Half", "--out", "out", "--json"
+    first = twr(*arguments).json()
+    assert twr(*arguments).json() == first  # Even the times.
+    (path,) = Path("out").glob("*own*.json")
+    assert Result.read(path).command.startswith("twr bench --env")
+
+    saved = path.read_bytes()
+    twr(*arguments, "--instances", 5).assert_refused("12 and 5 instances")
+    Path("own.py").write_text(OWN_AGENTS + "# changed")
+    twr(*arguments).assert_refused("before its files changed")
+    assert path.read_bytes() == saved
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--agents", "orcale"), "Did you mean 'oracle'"),
+        (("--agents", "nowhere:Agent"), "No module named 'nowhere'"),
+        (("--agents", "json:Agent"), "no attribute 'Agent'"),
+        (("--agents", "sb3:none.zip"), "no SB3 model"),
+        (("--agents", "."), "no model.json"),
+        (("--suite", "papers"), "Did you mean 'paper'"),
+        (("--suite", "paper", "--set", "users=2"), "frozen"),
+        (("--suite", "paper", "--instances", 3001), "from 1 to 3,000"),
+        (("--instances", 0), "--instances must be"),
+        (("--set", "user=2"), "Did you mean 'users'"),
+        (("--set", "users"), "KEY=VALUE"),
+        (("--env", "TwoWayRelay"), "Did you mean 'TwoWayRelay-v0'"),
+        (("--channels", "none.npz"), "no file none.npz"),
+        (("--unit", "db"), "add --channels"),
+        (("--workers", 0), "--workers must be"),
+        (("--out", f"{__file__}/below"), "not a folder"),
+    ],
+)
+def test_a_mistake_gets_one_line(twr, arguments, message):
+    twr("bench", *arguments).assert_refused(message)

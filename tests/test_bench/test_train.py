@@ -1,0 +1,138 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import twr_agents
+from support import ENV_IDS, ROOT, SMALL
+from twr_agents.evaluation import Validation
+from twr_agents.learning.recipes import Recipe
+from twr_bench.training import run as run_module
+from twr_gym import Scenario, load_problems
+
+SMALL_SCENARIO = Scenario(users=2, relays=2, subcarriers=8)
+TINY = "train", "--env", SMALL, "--out", "run"
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """Few validations, on few instances."""
+    monkeypatch.setattr(run_module, "_VALIDATIONS", 1)
+    monkeypatch.setattr(run_module, "Validation", lambda scenario: Validation(scenario, 1))
+
+
+def card(folder="run"):
+    return json.loads(Path(folder, "model.json").read_text())["training"]
+
+
+def curve():
+    with Path("run/curve.csv").open() as file:
+        return [(int(row["steps"]), float(row["share_of_oracle"])) for row in csv.DictReader(file)]
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [
+        (("--algo", "ppo"), "learned"),
+        (("--algo", "a2c"), "learned"),
+        (("--algo", "sac"), "learned"),
+        (("--algo", "td3"), "learned"),
+        (("--policy", "prices"), "solver-assisted"),
+        (("--init", "relaynet"), "learned"),
+        (("--algo", "gradient", "--vary", "--tensorboard"), "learned"),
+    ],
+)
+def test_a_run_keeps_its_best_model(twr, brief, method, kind):
+    finished = twr(*TINY, *method, "--steps", 1100 if method[1] in ("sac", "td3") else 100)
+    assert finished.code == 0, finished.err
+    agent = twr_agents.load_agent("run", SMALL_SCENARIO)
+    assert agent.kind == kind
+    assert Validation(SMALL_SCENARIO, 1).share(agent) == max(share for _, share in curve())
+    assert Path("run/curve.png").read_bytes().startswith(b"\x89PNG")
+    assert any(Path("run").glob("tensorboard/events*")) == ("--tensorboard" in method)
+
+
+@pytest.mark.parametrize("env_id", [env_id for env_id in ENV_IDS if env_id != SMALL])
+def test_every_id_can_be_trained_on(twr, brief, env_id):
+    assert (
+        twr("train", "--env", env_id, "--algo", "gradient", "--steps", 2, "--out", "run").code == 0
+    )
+    assert curve()[1][1] != curve()[0][1]
+
+
+def test_a_file_is_split_for_training_and_validation(twr, brief):
+    file = ROOT / "examples/channels.csv"
+    arguments = "--channels", file, "--noise-power-db", -3, "--algo", "imitation", "--steps", 16
+    assert twr("train", *arguments, "--out", "run").code == 0
+    training, validation = run_module.Settings.read(Path("run")).scenarios()
+    assert [*training.channels, *validation.channels] == load_problems(file, noise_power_db=-3)
+
+
+def test_stock_ppo_doubles_the_random_baseline(twr, brief):
+    assert twr(*TINY, "--steps", 40_000).code == 0
+    rows = twr(
+        "bench", "--env", SMALL, "--instances", 100, "--agents", "run,rra", "--json"
+    ).by_agent()
+    assert rows["run"]["mean_rate"] > 2 * rows["rra"]["mean_rate"]
+
+
+@pytest.mark.parametrize("algo", ["gradient", "ppo", "sac"])
+def test_a_checkpoint_holds_all_that_training_changes(algo):
+    def learner(seed):
+        torch.manual_seed(seed)
+        made = Recipe.of(algo, None, None, vary=False).learner(SMALL_SCENARIO, "cpu", None)
+        made.start(seed, steps=2000)
+        return made
+
+    first, second = learner(0), learner(1)
+    first.advance(0.5)
+    second.restore(first.state())
+    assert any("exp_avg" in name for name in first.state())
+    torch.testing.assert_close(second.state(), first.state())
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_run_resumes(twr, brief, how):
+    command = [sys.executable, "-m", "twr_bench", *TINY, "--algo", "gradient", "--steps", "1500"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if " 112 steps" in line)
+        process.send_signal(how)
+        rest = process.stderr.read()
+    assert process.returncode != 0
+    assert "Traceback" not in rest
+    before = curve()
+    # The other process's weights score the same in this one.
+    share = Validation(SMALL_SCENARIO).share(twr_agents.load_agent("run", SMALL_SCENARIO))
+    assert share == pytest.approx(card()["validation_share"], rel=1e-6)
+
+    twr(*TINY).assert_refused("already exists", "--resume")
+    twr(*TINY, "--resume", "--seed", 5).assert_refused("seed=0")
+    assert twr("train", "--out", "run", "--resume", "--steps", 400).code == 0
+    assert curve()[: len(before)] == before
+    assert np.diff([steps for steps, _ in curve()]).min() > 0
+    assert card()["steps"] == 400
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--algo", "dqn"), "Unknown algorithm 'dqn'"),
+        (("--algo", "sac", "--policy", "relay"), "mlp, prices"),
+        (("--steps", 0), "steps must be"),
+        (("--seed", -1), "--seed must be"),
+        (("--vary",), "--vary needs"),
+        (("--init", "nowhere"), "no model.json"),
+        (("--device", "cuda:99"), "--device cpu"),
+        (("--set", "relay=2"), "Did you mean 'relays'"),
+        (("--resume",), "no run to resume"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_no_folder(twr, arguments, message):
+    twr(*TINY, *arguments).assert_refused(message)
+    assert not Path("run").exists()

@@ -1,0 +1,39 @@
+import numba
+import numpy as np
+from scipy import stats
+
+from twr_gym import simd, streams
+
+
+def test_philox_matches_numpys():
+    key = streams.stream_key(7)
+    ours = numba.njit(lambda key: streams.philox(key, 6, 2, 3, 4))(key)
+    # NumPy adds one to the counter before its first block.
+    assert list(ours) == np.random.Philox(key=key, counter=[5, 2, 3, 4]).random_raw(4).tolist()
+
+
+def test_no_seed_has_the_key_of_a_named_stream():
+    assert all(streams.stream_key(seed)[0] % 2 == 0 for seed in (*range(200), 2**200))
+    assert all(streams.stream_key(str(seed))[0] % 2 == 1 for seed in range(200))
+
+
+def test_elementary_functions_match_numpys():
+    @numba.njit
+    def evaluate(values, turns, out):
+        for n in range(len(values)):
+            out[0, n], out[1, n] = simd.log(values[n]), simd.log_of_sum(1.0, values[n])
+            out[2, n], out[3, n] = simd.unit_circle(turns[n])
+
+    values = np.concatenate([np.logspace(-200, 200, 5001), np.linspace(0.3, 3, 5000)])
+    turns, out = np.linspace(0, 1, len(values)), np.empty((4, len(values)))
+    evaluate(values, turns, out)
+    np.testing.assert_allclose(out[:2], [np.log(values), np.log1p(values)], rtol=1e-15)
+    np.testing.assert_allclose(out[2] + 1j * out[3], -np.exp(2j * np.pi * turns), atol=2e-15)
+
+
+def test_draws_are_circular_gaussians():
+    real, imag = np.empty((2, 50_001))
+    numba.njit(lambda *a: streams.fill_rayleigh(*a))(streams.stream_key(0), (0, 0, 0), real, imag)
+    for part in (real, imag):
+        assert stats.kstest(part * np.sqrt(2), "norm").pvalue > 0.01
+    assert abs(np.corrcoef(real, imag)[0, 1]) < 0.015

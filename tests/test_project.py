@@ -1,0 +1,105 @@
+"""The layout, the public surface, the optional dependencies, and the docs' examples."""
+
+import ast
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import twr_agents
+import twr_gym
+from support import ROOT
+
+PACKAGES = {"twr_gym": ".", "twr_agents": "agents", "twr_bench": "experiments"}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def python(code, **variables):
+    finished = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | variables
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout + finished.stderr
+
+
+def test_imports_point_one_way():
+    for place, (package, parent) in enumerate(PACKAGES.items()):
+        forbidden = set(list(PACKAGES)[place + 1 :]) | (
+            {"torch", "stable_baselines3"} if place == 0 else set()
+        )
+        files = list((ROOT / parent / package).rglob("*.py"))
+        assert files
+        for file in files:
+            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                names += [node.module] if isinstance(node, ast.ImportFrom) else []
+                assert not forbidden & {name.split(".")[0] for name in names}, file
+
+
+def test_the_public_names():
+    assert twr_gym.__all__ == [
+        "Allocation",
+        "ChannelGenerator",
+        "Problem",
+        "Scenario",
+        "load_problems",
+    ]
+    docs = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for package in (twr_gym, twr_agents):
+        for name in package.__all__:
+            assert callable(getattr(package, name))
+            assert name in docs
+    for name in [
+        field.name for field in dataclasses.fields(twr_gym.Scenario)
+    ] + twr_agents.agent_names():
+        assert f"`{name}`" in docs
+
+
+def test_importing_loads_nothing_heavy():
+    python(
+        "import sys, twr_bench.cli; assert not {'torch', 'matplotlib', 'h5py'} & set(sys.modules)"
+    )
+
+
+def test_without_the_extras_the_classical_parts_work_and_the_rest_name_them(tmp_path):
+    output = python(f"""
+import contextlib, sys
+sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "cvxpy", "distributed"]))
+from twr_bench.cli import main
+for line in ["bench --instances 2", "bench --instances 2 --agents relaynet", "speed",
+             "train --out {tmp_path.as_posix()}/run", "bench --scheduler tcp://127.0.0.1:1"]:
+    sys.argv = ["twr", *line.split()]
+    with contextlib.suppress(SystemExit):
+        main()
+""")
+    assert "epa-refined" in output
+    assert re.findall(r"twr-gym\[(\w+)\]", output) == ["rl", "dev", "rl", "cluster"]
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    output = python("""
+import tempfile, numba
+def refuse(*_, **__): raise PermissionError
+tempfile.TemporaryFile = refuse  # How numba tries each folder.
+import twr_gym
+print(twr_gym.rates.score.stats.cache_path)
+print(twr_gym.Problem([[3]], [[[2]]], 1, 1, 3).rate(twr_gym.Allocation([0], [0], [0], [3])))
+""").split()
+    assert output[0] == "None"
+    assert 4 ** float(output[1]) == pytest.approx(2.2 * 2.5)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(twr_agents.registry, "_factories", dict(twr_agents.registry._factories))
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(example, str(page), "exec"), {"__name__": "example"})
