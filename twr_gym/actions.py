@@ -139,7 +139,7 @@ def checked_action(name: str, value: Coded, shape: tuple[int, ...]) -> np.ndarra
     array = real_array(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, got {array.shape}.")
-    if np.isnan(array.min()):
+    if np.count_nonzero(np.isnan(array)):
         place = np.argwhere(np.isnan(array))[0].tolist()
         raise ValueError(f"{name} is NaN at {place}; check whether the policy has diverged.")
     return array

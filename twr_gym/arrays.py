@@ -1,5 +1,6 @@
 """Names for the array types used in signatures."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,13 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 # An observation or an action, or a batch of them: one array, or named arrays in "dict" mode.
 Coded: TypeAlias = Any
+
+
+def unbatch(batch: Coded) -> Iterable[Coded]:
+    """The rows of an array, or a dict of rows for each row of a dict of arrays."""
+    if isinstance(batch, dict):
+        return (dict(zip(batch, rows, strict=True)) for rows in zip(*batch.values(), strict=True))
+    return batch
 
 
 def select(batch: Coded, rows: Any) -> Coded:

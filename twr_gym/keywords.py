@@ -6,10 +6,20 @@ from typing import Any
 
 from twr_gym.checks import unknown_name
 from twr_gym.loading import load_problems
-from twr_gym.scenario import Scenario
+from twr_gym.loading.options import Reading
+from twr_gym.scenario import SIZES, Scenario
 
 _FIELDS = [field.name for field in dataclasses.fields(Scenario)]
 _POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
+_READING = [field.name for field in dataclasses.fields(Reading)] + ["noise_power_db"]
+_KEPT_IN_A_REPLAY = {
+    "channels",
+    "slots",
+    "objective",
+    "initial_throughput",
+    "observation_mode",
+    "action_mode",
+}
 
 
 def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
@@ -18,6 +28,10 @@ def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
     If ``channels`` is a path, the file is loaded with the keywords' powers and with `reading`.
     """
     for name in keywords:
+        if name in _READING:
+            raise TypeError(
+                f"{name} belongs to the reader: pass channels=load_problems(path, {name}=...)."
+            )
         if name not in _FIELDS:
             raise TypeError(unknown_name("keyword", name, _FIELDS))
     if isinstance(keywords.get("channels"), str | os.PathLike):
@@ -37,11 +51,16 @@ def keywords_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def _refuse_conflicts(scenario: Scenario, keywords: dict[str, Any]) -> None:
-    for name, size in zip(("users", "relays", "subcarriers"), scenario.shape, strict=True):
+    for name, size in zip(SIZES, scenario.shape, strict=True):
         if keywords.get(name, size) != size:
             raise ValueError(
                 f"The env has {name}={keywords[name]}, but the given channels have {size}. Leave "
                 "the size out, and use an id that fixes none, such as TwoWayRelay-v0."
             )
-    for name in set(_POWERS_AND_WEIGHTS) & set(keywords):
-        raise ValueError(f"{name} would have no effect: set it in the Problems that you replay.")
+    for name in keywords_of(scenario).keys() | (keywords.keys() & _POWERS_AND_WEIGHTS):
+        if name in _POWERS_AND_WEIGHTS:
+            raise ValueError(
+                f"{name} would have no effect: set it in the Problems that you replay."
+            )
+        if name not in _KEPT_IN_A_REPLAY and name not in SIZES:
+            raise ValueError(f"{name} would have no effect on given channels; leave it out.")

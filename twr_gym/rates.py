@@ -5,6 +5,7 @@ from typing import Any
 
 from twr_gym.arrays import Floats, Ints
 from twr_gym.jit import inlined, kernel
+from twr_gym.simd import log_of_sum
 
 # Half of log2: each direction uses one of the two phases.
 BITS_PER_NAT = 0.5 / math.log(2.0)
@@ -59,7 +60,7 @@ def score(
                 p * bs_gain[n, k, j],
                 p * ms_gain[n, u, k, j],
             )
-            up, down = BITS_PER_NAT * math.log1p(up), BITS_PER_NAT * math.log1p(down)
+            up, down = BITS_PER_NAT * log_of_sum(1.0, up), BITS_PER_NAT * log_of_sum(1.0, down)
             rate[n] += weights[n, u] * (up + down)
             uplink[n, u] += up
             downlink[n, u] += down

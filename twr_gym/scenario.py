@@ -19,7 +19,7 @@ from twr_gym.checks import (
 )
 from twr_gym.problem import Problem
 
-_SIZES = ("users", "relays", "subcarriers")
+SIZES = ("users", "relays", "subcarriers")
 
 _REAL_RANGES = {
     "bs_power_db": (-np.inf, MAX_DB),
@@ -195,9 +195,7 @@ class Scenario:
         shapes = {problem.shape for problem in problems}
         if len(shapes) > 1:
             raise ValueError(f"The problems to replay must have one size, got {sorted(shapes)}.")
-        for name, value in zip(
-            (*_SIZES, "channels"), (*shapes.pop(), tuple(problems)), strict=True
-        ):
+        for name, value in zip((*SIZES, "channels"), (*shapes.pop(), tuple(problems)), strict=True):
             object.__setattr__(self, name, value)
 
     def _one_or_each(

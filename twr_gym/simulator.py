@@ -77,15 +77,16 @@ class Simulator:
         """
         if seeds or options or self._given:
             self._follow(envs, seeds, options or {})
-        self._clock.episodes[envs] += 1
-        self._clock.slots[envs] = 0
+        where = self._where(envs)
+        self._clock.episodes[where] += 1
+        self._clock.slots[where] = 0
         self._source.begin(envs, self._clock)
         if self._fairness:
             self._fairness.begin(envs)
         if self._last_step:
-            self._last_step[2][envs] = False
+            self._last_step[2][where] = False
         self._write_slot(envs)
-        self._running[envs] = True
+        self._running[where] = True
 
     def observe(self) -> Coded:
         """A new batch of observations."""
@@ -97,7 +98,8 @@ class Simulator:
 
     def step(self, envs: Ints, decisions: Decisions) -> Outcome:
         """Score the decisions, which have a row for each env of the whole batch."""
-        if not self._running[envs].all():
+        where = self._where(envs)
+        if np.count_nonzero(self._running[where]) < len(envs):
             raise ResetNeeded("No episode is under way: call reset() before step().")
         size, (users, relays, _) = len(self.rows), self.layout.shape
         reward, spent = np.zeros(size), np.zeros((size, relays))
@@ -112,15 +114,15 @@ class Simulator:
             info |= self._fairness.info()
 
         acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
-        acted[envs] = True
+        acted[where] = True
         if self.scenario.slots == 1:
             self._last_step = self.rows, decisions, acted.copy()
-            self._running[envs] = False
+            self._running[where] = False
             return Outcome(reward, acted, nobody, info)
 
         # The observation has no clock, so the horizon truncates, on a real next slot.
         self._last_step = self.rows.copy(), decisions, acted
-        self._clock.slots[envs] += 1
+        self._clock.slots[where] += 1
         self._write_slot(envs)
         truncated = acted & (self._clock.slots == self.scenario.slots)
         self._running[truncated] = False
@@ -146,9 +148,21 @@ class Simulator:
             return self._source.user_positions[env].copy()
         return None
 
+    def possible_rows(self, count: int, random: np.random.Generator) -> Floats:
+        """(envs, count, size) other truths behind the same imperfect CSI, to average over."""
+        assert isinstance(self._source, Cell)
+        rows = np.repeat(self.rows[:, None], count, axis=1)
+        for env in range(len(rows)):
+            rows[env, :, : self._gain_count] = self._source.redraws(env, self._clock, count, random)
+        return rows
+
+    def _where(self, envs: Ints) -> Ints | slice:
+        """A slice where one will do: it indexes several times faster."""
+        return slice(None) if len(envs) == len(self.everyone) else envs
+
     def _write_slot(self, envs: Ints) -> None:
         given = [env for env in envs.tolist() if env in self._given] if self._given else []
-        self.rows[envs, self._gain_count :] = self._settings
+        self.rows[self._where(envs), self._gain_count :] = self._settings
         self._source.write(envs, self._clock, self.rows)
         for env in given:
             self.rows[env] = self._given[env]

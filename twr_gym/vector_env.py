@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from twr_gym.arrays import Bools, Coded, Floats, select
+from twr_gym.arrays import Bools, Coded, Floats, unbatch
 from twr_gym.checks import one_of
 from twr_gym.keywords import scenario_from
 from twr_gym.rendering import RENDER_METADATA, Viewer
@@ -80,15 +80,12 @@ class TwoWayRelayVectorEnv(VectorEnv):
 
         info: dict[str, Any]
         if self.autoreset_mode == AutoresetMode.SAME_STEP and done.any():
-            ended = np.flatnonzero(done)
-            last_observations = simulator.observe()
-            final = np.full(self.num_envs, None, dtype=object)
-            for env in ended.tolist():
-                final[env] = select(last_observations, env)
+            final = np.fromiter(unbatch(simulator.observe()), object, self.num_envs)
+            final[~done] = None
             info = _masked(details, ~done)
             info |= {"final_obs": final, "_final_obs": done.copy()}
             info |= {"final_info": _masked(details, done), "_final_info": done}
-            simulator.reset(ended)
+            simulator.reset(np.flatnonzero(done))
         else:
             info = _masked(details, acting)
         if self.autoreset_mode == AutoresetMode.NEXT_STEP:

@@ -44,7 +44,10 @@ def play(
 
     scores = {"rate": total / scenario.slots}
     if scenario.is_fair:
-        scores["fair_rate"] = np.exp(np.log(info["throughput"]).mean(axis=1)) / scenario.slots
+        # The observation's weights are priority/T_u, and the priorities weight the mean.
+        priorities = info["throughput"] * [problem.weights for problem in env.get_attr("problem")]
+        utility = np.average(np.log(info["throughput"]), axis=1, weights=priorities + 1e-300)
+        scores["fair_rate"] = np.exp(utility) / scenario.slots
         scores["jain_index"] = info["jain_index"]
     return scores
 

@@ -19,8 +19,7 @@ _factories: dict[str, Factory] = {
     "epa-refined": functools.partial(Allocator, allocate=baselines.epa_refined),
     "greedy": functools.partial(Allocator, allocate=baselines.greedy),
     "rra": baselines.RandomAllocator,
-    "relaynet": pretrained.relaynet,
-    "relay-ppo": pretrained.relay_ppo,
+    **pretrained.FACTORIES,
 }
 
 

@@ -1,6 +1,7 @@
 """Scoring agents on a suite, in chunks that are saved as they finish."""
 
 import contextlib
+import functools
 import importlib.metadata
 import io
 import itertools
@@ -45,19 +46,26 @@ class Benchmark:
             suite.scenario.has_perfect_csi,
         )  # fmt: skip
 
-    def check(self, contestants: list[Contestant]) -> None:
-        """Before any work: refuse to overwrite results, or to add some that could not be merged."""
+    def check(self, contestants: list[Contestant]) -> list[Path]:
+        """Before any work: refuse to overwrite results, or to add some that could not be merged.
+
+        Returns the saved results that will be reused.
+        """
         if self.out is None:
-            return
+            return []
         for path in self.out.glob(f"{self.suite.name}.*{SUFFIX}"):
             check_comparable(Result.read(path).suite, self.record, f"{path} and this run")
+        reused = []
         for contestant in contestants:
-            saved = self._saved(contestant)
-            if saved and saved.digest != contestant.digest():
-                raise FileExistsError(
-                    f"{self.out} holds a result of {contestant.label!r} from before its files "
-                    "changed; choose another --out, or remove that result."
-                )
+            if saved := self._saved(contestant):
+                reused.append(result_path(self.out, self.suite.name, contestant.label))
+                made_with = saved.digest, saved.versions.get("twr-gym")
+                if made_with != (contestant.digest(), _versions()["twr-gym"]):
+                    raise FileExistsError(
+                        f"{reused[-1]} is of {contestant.label!r} from before its files changed, "
+                        "or from another release; choose another --out, or remove that result."
+                    )
+        return reused
 
     def run(
         self, contestant: Contestant, pool: Pool, advance: Callable[[int], None]
@@ -72,7 +80,7 @@ class Benchmark:
             return Failure(contestant.label, None, reason_of(error))
         use_one_thread()
 
-        version = importlib.metadata.version("twr-gym")
+        version = _versions()["twr-gym"]
         key = f"{self.suite.fingerprint}-{self.suite.instances}-{digest}-{version}"
         scores = self._score(contestant, key, pool, advance)
         if isinstance(scores, Failure):
@@ -124,7 +132,7 @@ class Benchmark:
             done[chunk.instances.start] = scores
             if folder:
                 buffer = io.BytesIO()
-                np.savez(buffer, allow_pickle=False, **scores)
+                np.savez(buffer, **scores)  # type: ignore[arg-type]
                 write_atomically(folder / f"{chunk.instances.start}.npz", buffer.getvalue())
             advance(len(chunk.instances))
         if failures:
@@ -141,6 +149,7 @@ def _saved_chunks(folder: Path | None) -> dict[int, Scores]:
     return done
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:

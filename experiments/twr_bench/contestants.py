@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import importlib.util
 import pickle
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import twr_agents
+from twr_agents import pretrained
 from twr_agents.agent import Agent
 from twr_agents.extras import require_extra
 from twr_gym import Scenario
@@ -78,14 +80,15 @@ class Contestant:
 
     def digest(self) -> str:
         """Changes with the agent's files, so that saved work is never credited to new code."""
-        digest = hashlib.sha256(self.label.encode())
+        digest = hashlib.sha256(b"" if self.form == "folder" else self.label.encode())
         for path in self._sources():
             digest.update(path.read_bytes())
         return digest.hexdigest()[:16]
 
     def _sources(self) -> list[Path]:
         if self.form == "name":
-            return []
+            is_learned = self.label in pretrained.FACTORIES
+            return sorted(pretrained.FOLDER.glob("*/*.safetensors")) if is_learned else []
         if self.form == "folder":
             if not (self.home / self.label / "model.json").is_file():
                 raise FileNotFoundError("it has no model.json; give a folder made by `twr train`.")
@@ -166,10 +169,18 @@ def _sb3_files(home: Path, label: str) -> list[Path]:
     model = model if model.is_file() else model.with_name(f"{model.name}.zip")
     if not model.is_file():
         raise FileNotFoundError(f"There is no SB3 model at {label}.")
-    own = model.with_name(f"{model.stem}_vecnormalize.pkl")
-    found = [own] if own.is_file() else sorted(model.parent.glob("*[vV]ec*[nN]ormalize*.pkl"))
-    if len(found) > 1:
-        raise ValueError(f"Several VecNormalize files lie beside {label}; name its own {own.name}.")
+    # As OracleCallback and SB3's CheckpointCallback name theirs.
+    own = f"{model.stem}_vecnormalize.pkl"
+    names = {own, re.sub(r"(_\d+_steps)\.zip$", r"_vecnormalize\1.pkl", model.name)}
+    found = sorted(model.parent.glob("*[vV]ec*[nN]ormalize*.pkl"))
+    if named := [path for path in found if path.name in names]:
+        return [model, named[0]]
+    found = [path for path in found if "_vecnormalize" not in path.name]  # Other models' own.
+    if len(found) > 1 or (found and len(list(model.parent.glob("*.zip"))) > 1):
+        raise ValueError(
+            f"it is not clear whether {found[0].name} belongs to it. Name its VecNormalize file "
+            f"{own}, or give the model a folder of its own."
+        )
     return [model, *found]
 
 

@@ -92,7 +92,10 @@ def _entries(results: list[Result]) -> dict[str, list[Result]]:
     groups: dict[tuple[str, ...], list[Result]] = defaultdict(list)
     for result in results:
         recipe = result.training.get("recipe")
-        groups[(recipe,) if recipe else (result.agent, result.digest)].append(result)
+        runs = groups[(recipe,) if recipe else (result.agent, result.digest)]
+        # The same seed again, say under another spelling of its path, is no further evidence.
+        if all(run.training.get("seed") != result.training.get("seed") for run in runs):
+            runs.append(result)
     entries: dict[str, list[Result]] = {}
     for runs in groups.values():
         name = runs[0].training.get("name", runs[0].agent) if len(runs) > 1 else runs[0].agent

@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from twr_agents import agent_names, make_agent, solve, solve_many
+from twr_agents import agent_names, make_agent, pretrained, solve, solve_many
 from twr_agents.extras import has_extra
 from twr_bench.chunks import use_one_thread
 from twr_bench.relaxation import relaxation_value
@@ -179,7 +179,7 @@ def _start_up(quick: bool) -> Rows:
 
 def _agents(quick: bool) -> Rows:
     skipped = {"oracle-expected", "oracle-sum-rate"} | (
-        set() if has_extra("rl") else {"relaynet", "relay-ppo"}
+        set() if has_extra("rl") else set(pretrained.FACTORIES)
     )
     agents = {name: make_agent(name, Scenario()) for name in agent_names() if name not in skipped}
     use_one_thread()

@@ -105,16 +105,17 @@ def suite_for(
 def fingerprint(scenario: Scenario) -> str:
     """A digest of the settings and of the instances that they really give.
 
-    Values are rounded to five digits, since the last bits may differ between machines.
+    Values are rounded, since the last bits may differ between machines.
     """
     settings = keywords_of(scenario)
     problems = settings.pop("channels", ())
     simulator = Simulator(scenario, 2)
     simulator.reset(simulator.everyone, options={"stream": STREAM, "episode": [0, 1]})
-    rows = [*simulator.rows, *simulator.seen_rows, *map(simulator.layout.row, problems)]
     digest = hashlib.sha256(repr(sorted(settings.items())).encode())
-    for row in rows:
+    for row in (*simulator.rows, *simulator.seen_rows):
         digest.update(f"{row.sum():.4e} {row[0]:.4e} {row[len(row) // 2]:.4e};".encode())
+    for problem in problems:
+        digest.update(simulator.layout.row(problem).astype("<f4").tobytes())
     return digest.hexdigest()[:16]
 
 

@@ -95,6 +95,18 @@ def test_fair_weights_beat_the_sum_rate_on_fairness():
     assert (fair["rate"] < selfish["rate"]).all()
 
 
+def test_the_fair_rate_follows_the_envs_own_utility():
+    keywords = {"objective": "proportional-fair", "slots": 5, "weights": (1, 10)}
+    env = gym.make(SMALL, **keywords)
+    agent, utility = make_agent("greedy", env), 0.0
+    observation, _ = env.reset(options={"stream": "tests"})
+    for _ in range(5):
+        observation, reward, *_ = env.step(agent.predict(observation)[0])
+        utility += reward
+    scores = play(agent, env.unwrapped.scenario, "tests", range(1))
+    assert scores["fair_rate"] == pytest.approx([0.1 * np.exp(utility / 11) / 5])
+
+
 def test_expected_gains_are_the_mean_of_the_true_ones():
     env = gym.make(
         "TwoWayRelayDelayed-v0", taps=512, subcarriers=512, csi_noise_db=-5, shadowing_db=0

@@ -46,6 +46,7 @@ def links_of(problem):
         ("relaynet", {"relay_power_db": 0}, 60, 0.98),
         ("relaynet", {"relay_power_db": 30}, 30, 0.98),
         ("relaynet", {"weights": (0.3, 1, 2, 4)}, 30, 0.98),
+        ("relaynet", {"taps": 1}, 30, 0.98),
         ("relaynet", {"users": 8, "relays": 4, "subcarriers": 64}, 10, 0.97),
         ("relaynet", {"objective": "proportional-fair", "slots": 100}, 2, 0.97),
         ("relaynet", {"csi_delay_ms": 4}, 100, 1.05),
@@ -117,6 +118,9 @@ def test_the_relaxed_rate_of_sharp_scores_is_the_true_rate():
     assert relaxed_rate(sharp, links_of(problem)).item() * problem.weights.max() == pytest.approx(
         rate, rel=1e-4
     )
+    expected = relaxed_rate(proposal, links_of(problem))
+    twice = Links(*(torch.cat([part, part]) for part in links_of(problem)))
+    torch.testing.assert_close(relaxed_rate(proposal, links_of(problem), twice), expected)
 
 
 @torch.no_grad()

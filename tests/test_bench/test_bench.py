@@ -8,7 +8,7 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 import twr_agents
-from support import ENV_IDS, SMALL, shared_file
+from support import ENV_IDS, ROOT, SMALL, shared_file
 from twr_bench.results import Result
 from twr_bench.suites import STREAM, frozen_suites
 
@@ -156,11 +156,28 @@ def test_an_sb3_zip_is_scored_with_its_normalisation(twr, algorithm):
     assert (row["mean_rate"], row["kind"]) == (pytest.approx(np.mean(rates), rel=1e-5), "learned")
 
 
+def test_an_sb3_zip_never_takes_another_models_normalisation(twr):
+    PPO("MlpPolicy", gym.make(SMALL)).save("model")
+    for name in ("other.zip", "other_vecnormalize.pkl"):
+        Path(name).touch()
+    assert twr(*QUICK, "--agents", "sb3:model.zip").code == 0
+    Path("vecnormalize.pkl").touch()
+    twr(*QUICK, "--agents", "sb3:model.zip").assert_refused("model_vecnormalize.pkl")
+
+
+def test_a_files_suite_changes_with_every_value(twr):
+    arguments = "bench", "--channels", ROOT / "examples/channels.csv", "--agents", "epa", "--json"
+    rows = [twr(*arguments, "--set", f"weights={pair}").json()[0] for pair in ("1,5", "5,1")]
+    assert rows[0]["suite"] != rows[1]["suite"]
+
+
 def test_saved_results_are_reused_and_never_overwritten(twr):
     Path("own.py").write_text(OWN_AGENTS)
     arguments = *QUICK, "--agents", "own.py:Half", "--out", "out", "--json"
     first = twr(*arguments).json()
-    assert twr(*arguments).json() == first  # Even the times.
+    again = twr(*arguments)
+    assert again.json() == first  # Even the times.
+    assert "Reusing" in again.err
     (path,) = Path("out").glob("*own*.json")
     assert Result.read(path).command.startswith("twr bench --env")
 

@@ -60,7 +60,7 @@ def test_training_seeds_are_one_entry_with_their_spread(twr):
     runs = [
         result(f"run{n}", (0.4 + n / 10) * BEST, training=training | {"seed": n}) for n in range(3)
     ]
-    save("a", *runs, result("steady", 0.45 * BEST))
+    save("a", *runs, dataclasses.replace(runs[0], agent="run0/"), result("steady", 0.45 * BEST))
     row = twr("leaderboard", "a", "--json").by_agent()["ppo/mlp"]
     assert (row["seeds"], row["training_steps"], row["tied"]) == (3, 1000, True)
     assert [row["fraction_of_oracle"], *row["seed_range"]] == pytest.approx([0.5, 0.4, 0.6])

@@ -49,7 +49,7 @@ def curve():
     ],
 )
 def test_a_run_keeps_its_best_model(twr, brief, method, kind):
-    finished = twr(*TINY, *method, "--steps", 1100 if method[1] in ("sac", "td3") else 100)
+    finished = twr(*TINY, *method, "--steps", 4200 if method[1] in ("sac", "td3") else 100)
     assert finished.code == 0, finished.err
     agent = twr_agents.load_agent("run", SMALL_SCENARIO)
     assert agent.kind == kind
@@ -91,7 +91,8 @@ def test_a_checkpoint_holds_all_that_training_changes(algo):
         return made
 
     first, second = learner(0), learner(1)
-    first.advance(0.5)
+    while not any(optimizer.state for optimizer in first.optimizers):
+        first.advance(0.5)
     second.restore(first.state())
     assert any("exp_avg" in name for name in first.state())
     torch.testing.assert_close(second.state(), first.state())
@@ -117,6 +118,18 @@ def test_a_stopped_run_resumes(twr, brief, how):
     assert curve()[: len(before)] == before
     assert np.diff([steps for steps, _ in curve()]).min() > 0
     assert card()["steps"] == 400
+    assert card()["command"].endswith("--seed 0; twr train --resume --steps 400")
+    twr(*TINY, "--resume", "--steps", 1).assert_refused("400 steps already")
+
+
+def test_a_continued_run_resumes_without_its_start(twr, brief):
+    arguments = "train", "--env", SMALL, "--algo", "gradient", "--steps", 16
+    assert twr(*arguments, "--out", "first").code == 0
+    assert twr(*arguments, "--out", "run", "--init", "first").code == 0
+    Path("first").rename("moved")
+    finished = twr("train", "--out", "run", "--resume", "--steps", 32)
+    assert f"twr bench --agents run --env {SMALL}" in finished.err
+    assert card()["steps"] == 16 + 32
 
 
 @pytest.mark.parametrize(
@@ -127,7 +140,7 @@ def test_a_stopped_run_resumes(twr, brief, how):
         (("--steps", 0), "steps must be"),
         (("--seed", -1), "--seed must be"),
         (("--vary",), "--vary needs"),
-        (("--init", "nowhere"), "no model.json"),
+        (("--init", "nowhere/relaynet"), "no model.json"),
         (("--device", "cuda:99"), "--device cpu"),
         (("--set", "relay=2"), "Did you mean 'relays'"),
         (("--resume",), "no run to resume"),

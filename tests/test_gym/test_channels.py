@@ -131,6 +131,16 @@ def test_what_is_seen_is_old_or_noisy(keywords, expected, mean):
     assert seen.mean() == pytest.approx(mean, rel=0.015)
 
 
+def test_possible_truths_are_distributed_like_the_truth():
+    simulator = started(400, csi_delay_ms=4, bs_speed_kmh=10, **FADING_ONLY)
+    seen = gains(simulator, simulator.seen_rows)
+    possible = gains(simulator, simulator.possible_rows(2, np.random.default_rng(0))[:, 1])
+    assert possible.mean() == pytest.approx(1, abs=0.02)
+    for nodes in (slice(0, 1), slice(1, None)):
+        expected = correlation(seen[:, nodes], gains(simulator)[:, nodes])
+        assert correlation(seen[:, nodes], possible[:, nodes]) == pytest.approx(expected, abs=0.03)
+
+
 def test_old_csi_is_the_channel_of_an_earlier_slot():
     env = gym.make(SMALL, slots=5, csi_delay_ms=2, observation_mode="dict").unwrapped
     env.reset(seed=0)

@@ -219,6 +219,8 @@ def test_a_given_problem_lasts_one_episode_and_must_fit():
         ({"channels": []}, "one or more Problems"),
         ({"channels": [random_problem(0)], "users": 5}, "given channels have 2"),
         ({"channels": [random_problem(0)], "weights": 2}, "no effect"),
+        ({"channels": [random_problem(0)], "taps": 2}, "no effect on given channels"),
+        ({"channels": "a.npz", "unit": "db"}, r"load_problems\(path, unit=...\)"),
         ({"channels": [random_problem(0)], "csi_delay_ms": 2}, "built-in cell"),
     ],
 )

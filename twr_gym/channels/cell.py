@@ -69,6 +69,18 @@ class Cell:
             self._mean_gains, self._turn_rates, self._responses, rows, self._scratch,
         )  # fmt: skip
 
+    def redraws(self, env: int, clock: Clock, count: int, random: np.random.Generator) -> Floats:
+        """(count, links·N) other gains that could have followed the channel of the env's CSI."""
+        (taps, _, width), links = self._responses.shape, self._mean_gains.shape[1]
+        self.write(np.array([env]), clock, np.empty((env + 1, links * width)), estimate=True)
+        old = self._scratch[:2, : links * taps].T.reshape(links, 2 * taps)  # `_fade` left them.
+        correlations = np.cos(self._turn_rates * self._delay_slots).mean(axis=1)
+        kept = np.repeat(correlations, links // len(correlations))[:, None]
+        new = kept * old + np.sqrt((1 - kept**2) / 2) * random.normal(size=(count, *old.shape))
+        parts = new.reshape(-1, 2 * taps) @ self._responses.reshape(2 * taps, width)
+        powers = np.square(parts).reshape(count, links, 2, -1).sum(axis=2)
+        return (self._mean_gains[env, :, None] * powers).reshape(count, -1)
+
 
 def _tap_responses(scenario: Scenario) -> Floats:
     """(taps, 2, 2N): the frequency response to a tap of 1 and of i, real parts then imaginary.

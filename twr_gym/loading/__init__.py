@@ -16,7 +16,7 @@ from twr_gym.loading.options import FileProblem, Reading, option
 from twr_gym.loading.tables import gains_from_table
 from twr_gym.loading.variables import gains_from_variables
 from twr_gym.problem import Problem
-from twr_gym.scenario import Scenario, from_db
+from twr_gym.scenario import SIZES, Scenario, from_db
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _NEGLIGIBLE_SNR = 1e-4
@@ -69,9 +69,7 @@ def load_problems(
         raise ValueError(f"{path} is damaged or cut off ({reason}); save it again.") from error
 
     try:
-        settings: dict[str, Any] = dict(
-            zip(("users", "relays", "subcarriers"), ms_gain.shape[1:], strict=True)
-        )
+        settings: dict[str, Any] = dict(zip(SIZES, ms_gain.shape[1:], strict=True))
         settings |= {"relay_power_db": relay_power_db, "weights": weights}
         scenario = Scenario(bs_power_db=bs_power_db, ms_power_db=ms_power_db, **settings)
         powers: Any = [from_db(db) for db in (bs_power_db, ms_power_db, relay_power_db)]

@@ -19,6 +19,8 @@ _KNOWN = {
 }
 _KNOWN |= {"real": "re", "imag": "im", "imaginary": "im"}
 _ROWS_BEFORE_HEADER = 100
+# East Asian keyboards type ASCII in these forms.
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -119,7 +121,10 @@ def _collect(
             raise FileProblem(f"the header has the column {name!r} twice; remove or rename one.")
     sheet = Sheet([], {name: [] for name in places}, delimiter == ";")
     for line, row in rows:
-        cells = ["" if c is None else c.strip() if isinstance(c, str) else c for c in row]
+        cells = [
+            "" if c is None else c.translate(_FULL_WIDTH).strip() if isinstance(c, str) else c
+            for c in row
+        ]
         cells += [""] * (len(header) - len(cells))
         is_empty = all(cells[place] == "" for place in places.values())
         is_header = str(cells[places["node"]]).lower() == "node"  # Files were joined end to end.

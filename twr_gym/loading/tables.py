@@ -53,9 +53,8 @@ def _gains(sheet: Sheet, unit: str, names: list[str], decimal: str, reading: Rea
 def _on_grid(sheet: Sheet, gains: Floats, decimal: str) -> Floats:
     """(instances, 1 + M, K, N), if every entry is there exactly once."""
     is_bs = np.array([str(cell).lower().lstrip("'") == "bs" for cell in sheet.columns["node"]])
-    if is_bs.all() or not is_bs.any():
-        missing = "a user's number" if is_bs.all() else "'bs', the base station"
-        raise FileProblem(f"no row has as its node {missing}; a network needs both kinds of link.")
+    if is_bs.all():
+        raise FileProblem("every row's node is 'bs'; add the users' rows, with their numbers.")
     user_rows = np.flatnonzero(~is_bs)
     users = Sheet(
         [sheet.lines[row] for row in user_rows],
@@ -64,6 +63,8 @@ def _on_grid(sheet: Sheet, gains: Floats, decimal: str) -> Floats:
     )
     node, (user, first_user) = np.zeros(len(gains), np.int64), _numbering(users, "node", decimal)
     node[user_rows] = user + 1
+    if not is_bs.any():
+        raise FileProblem("no row's node is 'bs'; write that for the base station's gains.")
     axes = {"instance": (np.zeros_like(node), 0), "node": (node, first_user - 1)}
     for name in ("instance", "relay", "subcarrier"):
         if name in sheet.columns:

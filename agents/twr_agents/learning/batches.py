@@ -30,13 +30,13 @@ class Batches:
 
     def __init__(self, scenario: Scenario, seed: int, vary: bool) -> None:
         self._scenario, self._vary = scenario, vary
-        self._random = np.random.default_rng(seed)
+        self.random = np.random.default_rng(seed)
         count = 1 if scenario.slots == 1 else _EPISODES_IN_TURN
         self._simulators = [self._started(scenario) for _ in range(count)]
 
     def next(self) -> Simulator:
         """Its `seen_rows` and `rows` are the batch. Pass it to `finish` afterwards."""
-        if self._vary and self._random.random() < _VARIED_SHARE:
+        if self._vary and self.random.random() < _VARIED_SHARE:
             return self._varied()
         self._simulators.append(self._simulators.pop(0))
         return self._simulators[-1]
@@ -48,12 +48,12 @@ class Batches:
 
     def _started(self, scenario: Scenario) -> Simulator:
         simulator = Simulator(scenario, instances_per_update(scenario))
-        seeds = self._random.integers(2**62, size=len(simulator.rows)).tolist()
+        seeds = self.random.integers(2**62, size=len(simulator.rows)).tolist()
         simulator.reset(simulator.everyone, seeds)
         return simulator
 
     def _varied(self) -> Simulator:
-        random = self._random
+        random = self.random
         users, relays, subcarriers = _VARIED_SHAPES[random.integers(len(_VARIED_SHAPES))]
         changes: dict = {"users": users, "relays": relays, "subcarriers": subcarriers}
         changes |= {"profile": "equal-taps", "channels": None, "slots": 1}

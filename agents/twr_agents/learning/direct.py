@@ -14,6 +14,8 @@ from twr_gym import Scenario
 from twr_gym.actions import Decisions
 from twr_gym.simulator import Simulator
 
+_POSSIBLE_TRUTHS = 16
+
 
 class DirectLearner(Learner):
     """A step is one instance."""
@@ -53,8 +55,11 @@ class DirectLearner(Learner):
             problems = map(simulator.layout.problem, simulator.seen_rows)
             expert = Decisions.stack(Decisions.of(oracle(problem), problem) for problem in problems)
             return imitation_loss(proposal, expert)
-        rate = relaxed_rate(proposal, Links.of(simulator.rows, simulator.layout, self._device))
+        truth = Links.of(simulator.rows, simulator.layout, self._device)
         if self._scenario.has_perfect_csi:
-            return -(rate + 1e-30).log().mean()
+            return -(relaxed_rate(proposal, truth) + 1e-30).log().mean()
+        rows = simulator.possible_rows(_POSSIBLE_TRUTHS, self._batches.random)
+        possible = Links.of(rows.reshape(-1, rows.shape[2]), simulator.layout, self._device)
         # A log would make the agent wary of luck, and it is the mean rate that counts.
-        return -(rate / (proposal.scale * self._scenario.subcarriers)).mean()
+        rate = relaxed_rate(proposal, truth, possible)
+        return -(rate / (proposal.scale * simulator.scenario.subcarriers)).mean()

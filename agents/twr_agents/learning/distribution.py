@@ -27,7 +27,7 @@ class AllocationDistribution:
 
     def __init__(self, proposal: Proposal, instance: Tensor, log_std: Tensor) -> None:
         self._proposal, self._instance, self._log_std = proposal, instance, log_std
-        order = proposal.priority.argsort(dim=1, descending=True, stable=True)
+        order = proposal.order
         odds = proposal.soft_choices()[0].take_along_dim(order[..., None], dim=1) + _LEAST_ODDS
         self._order, self._odds_by_turn = order[instance], odds[instance]
         self._log_odds = odds.log()

@@ -8,8 +8,12 @@ from twr_agents.learning.relaynet import Proposal
 from twr_gym.actions import Decisions
 
 
-def relaxed_rate(proposal: Proposal, truth: Links) -> Tensor:
-    """(batch,) the expected weighted sum-rate of the relaxed allocation, on the true channels."""
+def relaxed_rate(proposal: Proposal, truth: Links, possible: Links | None = None) -> Tensor:
+    """(batch,) the expected weighted sum-rate of the relaxed allocation, on the true channels.
+
+    Under imperfect CSI one truth is a noisy guide. `possible` then has several for each
+    instance, one after another, and the likeliest candidates get their mean rate over those.
+    """
     pairing, link = proposal.soft_choices()
     batch, _, subcarriers = pairing.shape
     by_relay = (batch, -1, proposal.relays, subcarriers, subcarriers)
@@ -24,7 +28,32 @@ def relaxed_rate(proposal: Proposal, truth: Links) -> Tensor:
         power * truth.to_ms[..., None, :],
         truth.weights[..., None],
     )
-    return (chance * candidates.rates()).sum(dim=(1, 2, 3, 4))
+    chance, rates = chance.flatten(1), candidates.rates().flatten(1)
+    if possible is not None:
+        likeliest = chance.topk(min(chance.shape[1], 8 * subcarriers), sorted=False).indices
+        chosen_power = power.flatten(1).gather(1, likeliest)
+        rates = rates.scatter(1, likeliest, _mean_rates(possible, likeliest, chosen_power))
+    return (chance * rates).sum(dim=1)
+
+
+def _mean_rates(possible: Links, candidates: Tensor, power: Tensor) -> Tensor:
+    """For (batch, count) candidates, numbered along (M, K, N, N)."""
+    shape = possible.ms_snr.shape
+    mac = candidates // shape[3]
+    bc = mac - mac % shape[3] + candidates % shape[3]
+
+    def pick(values: Tensor, tokens: Tensor) -> Tensor:
+        by_instance = values.expand(shape).reshape(len(tokens), -1, shape[1:].numel())
+        return by_instance.take_along_dim(tokens[:, None], dim=2)
+
+    picked = Links(
+        pick(possible.ms_snr, mac),
+        pick(possible.bs_snr, mac),
+        power[:, None] * pick(possible.to_bs, bc),
+        power[:, None] * pick(possible.to_ms, bc),
+        pick(possible.weights, mac),
+    )
+    return picked.rates().mean(dim=1)
 
 
 def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:

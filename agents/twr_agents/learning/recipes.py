@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 
 # For each algorithm, its policies with their default steps. The first is its default policy.
 DEFAULT_STEPS = {
-    "ppo": {"mlp": 150_000, "relay": 1_000_000, "prices": 60_000},
-    "a2c": {"mlp": 300_000, "prices": 60_000},
-    "sac": {"mlp": 40_000, "prices": 20_000},
-    "td3": {"mlp": 40_000, "prices": 20_000},
+    "ppo": {"mlp": 150_000, "relay": 1_000_000, "prices": 30_000},
+    "a2c": {"mlp": 300_000, "prices": 30_000},
+    "sac": {"mlp": 100_000, "prices": 20_000},
+    "td3": {"mlp": 100_000, "prices": 20_000},
     "gradient": {"relay": 24_000},
     "imitation": {"relay": 24_000},
 }

@@ -38,6 +38,8 @@ class SB3Learner(Learner):
         self.algorithm.env.unwrapped.seed_in_groups(first_env_seed(seed, steps), self._group)
         self.algorithm.action_space.seed(seed)
         self.algorithm.num_timesteps = steps
+        if hasattr(self.algorithm, "learning_starts"):  # A resumed run refills its replay buffer.
+            self.algorithm.learning_starts += steps
 
     def trained_tensors(self) -> dict[str, Tensor]:
         return self.algorithm.policy.state_dict()

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from twr_agents.learning.features import FEATURES, Links, tokens
+from twr_agents.learning.rounding import round_relays
 from twr_gym.actions import Decisions
 
 _SINKHORN_ROUNDS = 12
@@ -30,7 +31,7 @@ class Proposal(NamedTuple):
         mac_power, bc_power: (batch, links, N) the two halves of a pair's bid for power.
         summary: (batch, width) the whole instance, for a critic.
         scale: (batch,) a rough rate per subcarrier. Not learned.
-        priority: (batch, N) how much is at stake on each MAC subcarrier. Not learned.
+        order: (batch, N) the MAC subcarriers, the most valuable first. Not learned.
         relays: K.
     """
 
@@ -39,7 +40,7 @@ class Proposal(NamedTuple):
     bc_power: Tensor
     summary: Tensor
     scale: Tensor
-    priority: Tensor
+    order: Tensor
     relays: int
 
     def all_bids(self) -> Tensor:
@@ -64,12 +65,16 @@ class Proposal(NamedTuple):
 
     @torch.no_grad()
     def best(self) -> Decisions:
-        """The allocation with the highest total score: one assignment for each instance."""
+        """The pairing with the highest total score, by one assignment, and its likely links."""
         matrices = self.scores.logsumexp(dim=1).cpu().numpy()
         columns = np.array([linear_sum_assignment(m, maximize=True)[1] for m in matrices])
         pairing = torch.as_tensor(columns, device=self.scores.device)
         instance = torch.arange(len(pairing), device=pairing.device)
-        link = self.link_scores(instance, pairing).argmax(dim=2)
+        chances = self.link_scores(instance, pairing).softmax(dim=2).unflatten(2, (-1, self.relays))
+        rounded = round_relays(chances.sum(dim=2).double().cpu().numpy(), self.order.cpu().numpy())
+        relay = torch.as_tensor(rounded, device=pairing.device)
+        user = chances.argmax(dim=2).gather(2, relay[..., None])[..., 0]
+        link = user * self.relays + relay
         return self.decisions(link, pairing, self.bids(instance, link, pairing))
 
     def link_scores(self, instance: Tensor, pairing: Tensor) -> Tensor:
@@ -158,6 +163,6 @@ class RelayNet(nn.Module):
             bc_power=bc_power[..., 0],
             summary=state.mean(dim=3).amax(dim=(1, 2)),
             scale=scale,
-            priority=merit.amax(dim=(1, 2)),
+            order=merit.amax(dim=(1, 2)).argsort(dim=1, descending=True, stable=True),
             relays=features.shape[2],
         )

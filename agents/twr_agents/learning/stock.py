@@ -25,11 +25,17 @@ from twr_gym.observations import NATS_PER_UNIT, FlatObservations
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3}
 
 _HIDDEN = [128, 128]
-_OFF_POLICY = {"envs": 16, "batch_size": 128, "learning_starts": 1024}
+_OFF_POLICY = {"envs": 64, "batch_size": 256, "learning_starts": 4000}
 _SETTINGS: dict[str, dict[str, Any]] = {
     "ppo": {"envs": 256, "peak_rate": 1e-3, "n_steps": 4, "batch_size": 256, "n_epochs": 2},
-    "a2c": {"envs": 256, "peak_rate": 1e-3, "n_steps": 1, "normalize_advantage": True},
-    "sac": {"peak_rate": 3e-4, "ent_coef": 1e-4, **_OFF_POLICY},
+    "a2c": {
+        "envs": 256,
+        "peak_rate": 1e-3,
+        "n_steps": 2,
+        "normalize_advantage": True,
+        "use_rms_prop": False,
+    },
+    "sac": {"peak_rate": 3e-4, "ent_coef": 1e-3, **_OFF_POLICY},
     "td3": {"peak_rate": 3e-4, **_OFF_POLICY},
 }
 _REPLAY_BYTES = 2**28

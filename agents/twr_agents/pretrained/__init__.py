@@ -22,6 +22,9 @@ def relay_ppo(env: Any) -> Agent:
     return _load("relay-ppo", env)
 
 
+FACTORIES = {"relaynet": relaynet, "relay-ppo": relay_ppo}
+
+
 def _load(name: str, env: Any) -> Agent:
     require_extra("rl", f"The agent {name!r}")
     from twr_agents.learning.storage import load_agent

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from twr_gym import Scenario
-from twr_gym.arrays import Coded, select
+from twr_gym.arrays import Coded, select, unbatch
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 from twr_gym.rendering import RENDER_METADATA, Viewer
 from twr_gym.simulator import Simulator
@@ -72,9 +72,9 @@ class RelayVecEnv(VecEnv):
         simulator = self._simulator
         decisions = simulator.actions.decode(self._actions, (self.num_envs,))
         reward, terminated, truncated, details = simulator.step(simulator.everyone, decisions)
-        names = [*details, "TimeLimit.truncated"]
-        columns = [*details.values(), (truncated & ~terminated).tolist()]
-        infos = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        infos = list(
+            unbatch({**details, "TimeLimit.truncated": (truncated & ~terminated).tolist()})
+        )
 
         done = terminated | truncated
         if done.any():

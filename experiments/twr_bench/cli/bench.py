@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from twr_agents import agent_names
+from twr_agents import agent_names, pretrained
 from twr_agents.extras import has_extra
 from twr_bench.benchmark import Benchmark
 from twr_bench.chunks import Failure
@@ -114,7 +114,8 @@ def _run(
             Contestant.parse(name) for name in dict.fromkeys(["oracle", *labels[suite.name]])
         ]
         benchmark = Benchmark(suite, out, typed_command())
-        benchmark.check(contestants)
+        for path in benchmark.check(contestants):
+            say(f"Reusing {path}; remove it to score that agent again.")
         plan += [(benchmark, contestant) for contestant in contestants]
 
     results, failures = {}, []
@@ -139,7 +140,7 @@ def _shipped_agents(scenario: Scenario) -> list[str]:
     names = ["oracle", "epa", "epa-refined", "greedy", "rra"]
     names += ["oracle-sum-rate"] if scenario.is_fair else []
     names += [] if scenario.has_perfect_csi else ["oracle-expected"]
-    return names + (["relaynet", "relay-ppo"] if has_extra("rl") else [])
+    return names + (list(pretrained.FACTORIES) if has_extra("rl") else [])
 
 
 def _show(shown: list[Table], as_json: bool) -> None:

@@ -1,6 +1,6 @@
 """`twr train`."""
 
-import dataclasses
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,6 +86,8 @@ def train(
 
     torch.set_num_threads(whole_number("--threads", threads, least=1, most=1024))
     run = Run(out, settings, device)
+    if steps is not None and steps < run.steps and settings != Settings.read(out):
+        raise ValueError(f"The run has taken {run.steps:,} steps already; --steps must be more.")
     say(f"Running: {settings.command()}")
     say(f"For scale, EPA has {run.epa_share:.1%} of the oracle.")
     try:
@@ -98,10 +100,12 @@ def train(
                     steps, seconds, share = point
                     say(f"{steps:>11,} steps {seconds:6.0f} s  {share:6.1%} of the oracle")
     except KeyboardInterrupt:
-        say(f"Stopped. To go on from the last checkpoint: twr train --resume --out {out}")
+        say(f"Stopped. To go on: twr train --resume --out {shlex.quote(str(out))}")
         raise typer.Exit(130) from None
     print(f"The best model has {run.best.share:.1%} of the oracle, after {run.best.steps:,} steps.")
-    say(f"To score it: twr bench --agents {out}" + (f" --env {env}" if env else ""))
+    say(f"To score it: twr bench {shlex.join(['--agents', str(out), *settings.env_options()])}")
+    if "channels" in settings.keywords:
+        say("For a fair score, give it a file that it was not trained on.")
 
 
 def _new(out: Path, given: dict[str, Any]) -> Settings:
@@ -129,4 +133,4 @@ def _resumed(out: Path, given: dict[str, Any]) -> Settings:
                 f"The run in {out} has {name}={saved[name]!r}, not {value!r}. With --resume, "
                 "leave out the settings."
             )
-    return dataclasses.replace(settings, recipe=dataclasses.replace(settings.recipe, steps=steps))
+    return settings if steps == settings.recipe.steps else settings.with_steps(steps)

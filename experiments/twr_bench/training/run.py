@@ -90,6 +90,7 @@ class Run:
                 self.folder / storage.WEIGHTS, self._learner.model.state_dict(), {}
             )
         metadata = {"format": _CHECKPOINT_FORMAT, "curve": json.dumps(self.curve)}
+        metadata["inherited"] = json.dumps(self._inherited)
         storage.write_tensors(self.folder / CHECKPOINT, self._learner.state(), metadata)
         self._describe()
         return point
@@ -97,9 +98,10 @@ class Run:
     def _describe(self) -> None:
         """Write what follows from the curve: the card, the CSV and the plot."""
         settings, last = self.settings, self.curve[-1]
+        unfinished = "" if last.steps >= settings.recipe.steps else f" # stopped at {last.steps}"
         training = {
             "name": settings.name,
-            "recipe": settings.command(seed=False),
+            "recipe": settings.command(seed=False) + unfinished,
             "command": settings.command(),
             "seed": settings.seed,
             "steps": last.steps + self._inherited["steps"],
@@ -125,6 +127,7 @@ class Run:
         except (KeyError, RuntimeError):
             raise ValueError(f"{path} belongs to other settings than the run's own.") from None
         self.curve = [Point(*point) for point in json.loads(metadata["curve"])]
+        self._inherited = json.loads(metadata["inherited"])
         self.steps = self.curve[-1].steps
         self._started -= self.curve[-1].seconds
 
@@ -133,12 +136,14 @@ class Run:
         if init is None:
             return None
         folder = Path(init)
-        if not folder.exists() and (pretrained.FOLDER / folder.name / storage.CARD).is_file():
-            folder = pretrained.FOLDER / folder.name
+        if (self.folder / storage.CARD).exists():
+            folder = self.folder  # On resuming, only the architecture is needed.
+        elif not folder.exists() and folder.name == init and (pretrained.FOLDER / init).is_dir():
+            folder = pretrained.FOLDER / init
         network, card = storage.load_module(folder)
         if not isinstance(network, RelayNet) or self.settings.recipe.policy != "relay":
             raise ValueError("--init takes a RelayNet, and trains it with --policy relay.")
-        self._inherited = card["training"]
+        self._inherited = {name: card["training"][name] for name in self._inherited}
         return network
 
 

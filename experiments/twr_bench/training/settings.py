@@ -25,6 +25,7 @@ class Settings:
     keywords: Of ``gym.make``, as plain JSON values.
     init: A run's folder or a shipped model, to start from.
     reading: The options for a file of channels.
+    earlier_steps: The totals that the run had before --resume --steps changed them.
     """
 
     recipe: Recipe
@@ -33,6 +34,7 @@ class Settings:
     keywords: dict[str, Any]
     init: str | None
     reading: dict[str, Any] = dataclasses.field(default_factory=dict)
+    earlier_steps: list[int] = dataclasses.field(default_factory=list)
 
     @classmethod
     def read(cls, folder: Path) -> "Settings":
@@ -67,16 +69,29 @@ class Settings:
         """What runs that differ only in their seeds are called together."""
         return f"{self.recipe.algo}/{self.recipe.policy}{'+init' if self.init else ''}"
 
+    def with_steps(self, steps: int) -> "Settings":
+        """The same run with another end, which changes its learning rates from here on."""
+        return dataclasses.replace(
+            self,
+            recipe=dataclasses.replace(self.recipe, steps=steps),
+            earlier_steps=[*self.earlier_steps, self.recipe.steps],
+        )
+
     def command(self, seed: bool = True) -> str:
-        """The command that repeats the run, short of --out."""
+        """The commands that repeat the run, short of --out."""
         recipe = self.recipe
+        first, *later = (*self.earlier_steps, recipe.steps)
         words = ["twr", "train", "--algo", recipe.algo, "--policy", recipe.policy]
-        words += ["--steps", str(recipe.steps)]
-        words += ["--env", self.env_id] if self.env_id != DEFAULT_ENV_ID else []
+        words += ["--steps", str(first), *self.env_options()]
+        words += ["--vary"] if recipe.vary else []
+        words += ["--init", self.init] if self.init else []
+        words += ["--seed", str(self.seed)] if seed else []
+        return "; ".join([shlex.join(words), *(f"twr train --resume --steps {n}" for n in later)])
+
+    def env_options(self) -> list[str]:
+        words = ["--env", self.env_id] if self.env_id != DEFAULT_ENV_ID else []
         for name, value in self.keywords.items():
             words += ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
         for name, value in self.reading.items():
             words += [f"--{name.replace('_', '-')}", str(value)]
-        words += ["--vary"] if recipe.vary else []
-        words += ["--init", self.init] if self.init else []
-        return shlex.join(words + (["--seed", str(self.seed)] if seed else []))
+        return words
