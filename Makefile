@@ -22,15 +22,16 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-## The page of the published results.
+## The published results, as docs/leaderboard.md and as a page.
 published: $(VENV)/.rl
 	$(BIN)/twr leaderboard experiments/results --out runs/published
+	@cp runs/published/leaderboard.md docs/leaderboard.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.rl: EXTRAS := rl
-$(VENV)/.dev: EXTRAS := rl,dev,cluster,tensorboard
+$(VENV)/.dev: EXTRAS := rl,dev
 $(VENV)/.rl $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[$(EXTRAS)]"
 	@# On every core, unlike pip. Some packages ship files that are not meant to compile.

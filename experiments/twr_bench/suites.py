@@ -19,7 +19,7 @@ _FROZEN: dict[str, tuple[str, dict[str, Any], int]] = {
     "small-v1": ("TwoWayRelaySmall-v0", {}, 1000),
     "large-v1": ("TwoWayRelayLarge-v0", {}, 100),
     "fair-v1": ("TwoWayRelayFair-v0", {}, 60),
-    "delayed-v1": ("TwoWayRelayDelayed-v0", {}, 2000),
+    "delayed-v1": ("TwoWayRelayDelayed-v0", {}, 5000),
     "3gpp-etu-v1": (DEFAULT_ENV_ID, {"profile": "3gpp-etu"}, 1000),
 } | {f"sweep-{db}db-v1": (DEFAULT_ENV_ID, {"relay_power_db": db}, 500) for db in SWEEP_POWERS_DB}
 SUITE_NAMES = list(_FROZEN)

@@ -94,7 +94,7 @@ PINNED = {
     "small-v1": (1000, "6b99244b1323a29c"),
     "large-v1": (100, "28af5a7a435b16c7"),
     "fair-v1": (60, "cffdbdc930ae0f48"),
-    "delayed-v1": (2000, "5a3d4c7bf319c10b"),
+    "delayed-v1": (5000, "5a3d4c7bf319c10b"),
     "3gpp-etu-v1": (1000, "2ce5dd4a67ebe2aa"),
     "sweep-0db-v1": (500, "e65795da1e8c2875"),
     "sweep-5db-v1": (500, "369e58f09da8e80b"),

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -120,6 +121,15 @@ def test_a_stopped_run_resumes(twr, brief, how):
     assert card()["steps"] == 400
     assert card()["command"].endswith("--seed 0; twr train --resume --steps 400")
     twr(*TINY, "--resume", "--steps", 1).assert_refused("400 steps already")
+
+
+def test_a_run_of_format_version_1_opens_and_resumes(twr, brief):
+    shutil.copytree(ROOT / "tests/data/run-v1", "run")
+    share = Validation(SMALL_SCENARIO).share(twr_agents.load_agent("run", SMALL_SCENARIO))
+    assert share == pytest.approx(card()["validation_share"], rel=1e-3)
+    saved = card()["curve"]
+    assert twr("train", "--out", "run", "--resume", "--steps", 64).code == 0
+    assert card()["curve"][:-1] == saved
 
 
 def test_a_continued_run_resumes_without_its_start(twr, brief):
