@@ -70,7 +70,8 @@ class Validation:
     def __init__(self, scenario: Scenario, instances: int | None = None) -> None:
         self._scenario, self._batch = scenario, batch_size(scenario)
         if instances is None:
-            instances = max(4, 3 * self._batch)
+            # Under imperfect CSI luck plays a part, so it takes more to tell models apart.
+            instances = max(4, 3 * self._batch) * (1 if scenario.has_perfect_csi else 5)
         if isinstance(scenario.channels, tuple):
             instances = max(1, min(instances, len(scenario.channels) // scenario.slots))
         self._instances = instances
