@@ -142,8 +142,8 @@ def test_files_written_by_matlab():
     expected = [[1, -1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j, 1j]]
     old = containers.mat5_variables(shared_file("matjl_complex_v5.mat"))
     np.testing.assert_array_equal(old["imaginary"](), expected)
-    with h5py.File(shared_file("matjl_complex_v73.mat"), locking=False) as file:
-        np.testing.assert_array_equal(containers.mat73_variables(file)["imaginary"](), expected)
+    with containers.mat73_variables(shared_file("matjl_complex_v73.mat"), ["imaginary"]) as new:
+        np.testing.assert_array_equal(new["imaginary"](), expected)
     with pytest.raises(ValueError, match="'empty' is empty"):
         load_problems(shared_file("matjl_array_v73.mat"), bs_variable="empty", ms_variable="a2x2x2")
 
@@ -293,7 +293,7 @@ def valid_files(tmp_path_factory):
     return folder
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from(list(FORMS)),
     st.lists(

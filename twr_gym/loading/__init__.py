@@ -1,5 +1,6 @@
 """The one reader of users' channel files. docs/file-formats.md describes them."""
 
+import itertools
 import os
 import warnings
 import zipfile
@@ -97,10 +98,9 @@ def _read(file: Path, start: bytes, reading: Reading) -> tuple[Floats, Floats]:
                 return gains_from_table(sheets.read_workbook(file, archive, reading), reading)
             return gains_from_variables(containers.npz_variables(archive), reading, matlab=False)
     if start[512:] == _HDF5_MARK or (suffix == ".mat" and start.startswith(_HDF5_MARK)):
-        import h5py
-
-        with h5py.File(file, "r", locking=False) as hdf5:
-            return gains_from_variables(containers.mat73_variables(hdf5), reading, matlab=True)
+        wanted = itertools.chain(*reading.variable_pairs)
+        with containers.mat73_variables(file, wanted) as variables:
+            return gains_from_variables(variables, reading, matlab=True)
     if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         return gains_from_variables(containers.mat5_variables(file), reading, matlab=True)
     fixes = {

@@ -1,12 +1,16 @@
 """Named arrays from .npz and .mat files. Sizes are checked first, and nothing is unpickled."""
 
+import contextlib
 import functools
 import io
 import math
 import struct
+import subprocess
+import sys
+import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +21,8 @@ from twr_gym.loading.options import MAX_BYTES, FileProblem, check_size
 # For each variable, a function that reads it.
 Variables = dict[str, Callable[[], np.ndarray]]
 
+_BYTES_PER_VALUE = 16
+_HDF5_SECONDS = 120
 _MAT_HEADER_BYTES, _MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX_FLAG = 128, 14, 15, 0x800
 _MAT_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _MAT_NUMBER_CLASSES = range(6, 16)
@@ -38,23 +44,25 @@ def npz_variables(archive: zipfile.ZipFile) -> Variables:
     return {name.removesuffix(".npy"): functools.partial(read, name) for name in members}
 
 
-def mat73_variables(file: Any) -> Variables:
-    import h5py
-
-    def read(name: str) -> np.ndarray:
-        data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
-        if not isinstance(data, h5py.Dataset) or data.external or data.is_virtual:
-            raise _not_numbers(name)
-        if data.attrs.get("MATLAB_class") in (b"char", "char"):
-            raise _not_numbers(name)
-        if data.attrs.get("MATLAB_empty"):
-            return np.empty((0, 0))
-        is_complex = data.dtype.names == ("real", "imag")
-        _check_numbers(name, data.shape, data.dtype["real"] if is_complex else data.dtype)
-        values = np.asarray(data[()]).T  # HDF5 lists MATLAB's axes in reverse.
-        return values["real"] + 1j * values["imag"] if is_complex else values
-
-    return {name: functools.partial(read, name) for name in file if not name.startswith("#")}
+@contextlib.contextmanager
+def mat73_variables(path: Path, wanted: Iterable[str]) -> Iterator[Variables]:
+    """Only the `wanted` variables can be read; the others are merely listed."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "copy.npz")
+        arguments = [str(path), str(copy), str(MAX_BYTES // _BYTES_PER_VALUE), *wanted]
+        # -P keeps this folder's modules, such as numbers.py, from hiding the standard ones.
+        command = [
+            sys.executable,
+            "-P",
+            str(Path(__file__).with_name("hdf5_worker.py")),
+            *arguments,
+        ]
+        worker = subprocess.run(command, capture_output=True, timeout=_HDF5_SECONDS)
+        if worker.returncode:
+            lines = worker.stderr.decode(errors="replace").splitlines()
+            raise ValueError(lines[-1] if lines else "the HDF5 library stopped")
+        with zipfile.ZipFile(copy) as archive:
+            yield npz_variables(archive)
 
 
 def mat5_variables(path: Path) -> Variables:
@@ -113,7 +121,7 @@ def _elements(content: Any, order: str, partial: bool = False) -> Iterator[tuple
 def _check_numbers(name: str, shape: Any, dtype: np.dtype) -> None:
     if dtype.kind not in "fiuc":
         raise _not_numbers(name)
-    check_size(f"{name!r}, of shape {tuple(shape)},", 16 * math.prod(shape))
+    check_size(f"{name!r}, of shape {tuple(shape)},", _BYTES_PER_VALUE * math.prod(shape))
 
 
 def _not_numbers(name: str) -> FileProblem:

@@ -32,6 +32,12 @@ class Reading:
         if self.decimal is not None:
             one_of("decimal mark", self.decimal, (".", ","))
 
+    @property
+    def variable_pairs(self) -> list[tuple[str, str]]:
+        """The names that the base station's and the users' arrays may have."""
+        usual = ("h", "f"), ("bs_gain", "ms_gain")
+        return sorted({(self.bs_variable or bs, self.ms_variable or ms) for bs, ms in usual})
+
     def refuse(self, form: str, *names: str) -> None:
         """An option that does not apply to this kind of file must not be ignored."""
         for name in names:

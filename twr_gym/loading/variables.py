@@ -40,10 +40,7 @@ def gains_from_variables(
 
 
 def _choose(variables: Variables, reading: Reading) -> tuple[str, str]:
-    usual = ("h", "f"), ("bs_gain", "ms_gain")
-    choices = dict.fromkeys(
-        (reading.bs_variable or bs, reading.ms_variable or ms) for bs, ms in usual
-    )
+    choices = reading.variable_pairs
     pairs = [pair for pair in choices if set(pair) <= set(variables)]
     if len(pairs) == 1:
         return pairs.pop()
