@@ -1,5 +1,6 @@
 import multiprocessing
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from support import (
     weighted_rates,
 )
 from twr_agents import solve, solve_many
-from twr_agents.oracle.assignment import assign
+from twr_agents.oracle import assignment
 from twr_bench.relaxation import relaxation_value
 from twr_gym import Problem
 from twr_gym.channels.profiles import PROFILES
@@ -160,13 +161,15 @@ def test_memory_is_far_below_one_number_for_each_candidate():
     assert peak < 2 * 16 * 4 * 256**2
 
 
+@pytest.mark.parametrize("auction_above", [0, 512])
 @given(SEEDS, st.integers(1, 9), st.sampled_from([0, 0.3, 0.7]))
-def test_the_assignment_solver_matches_scipy(seed, size, forbidden):
+def test_the_assignment_solver_matches_scipy(auction_above, seed, size, forbidden):
     random = np.random.default_rng(seed)
     profit = random.integers(5, size=(size, size)) + random.random((size, size)) * (seed % 2)
     profit[random.random((size, size)) < forbidden] = -np.inf
     columns, rent = np.empty(size, int), random.normal(size=size)
-    total = assign(profit, rent, columns, np.empty(size), np.empty((3, size), int))
+    with mock.patch.object(assignment, "_AUCTION_ABOVE", auction_above):  # As plain Python.
+        total = assignment.assign(profit, rent, columns, np.empty(size), np.empty((3, size), int))
     best = profit[linear_sum_assignment(np.maximum(profit, -1e6), maximize=True)].sum()
     assert total == pytest.approx(best)
     if best > -np.inf:

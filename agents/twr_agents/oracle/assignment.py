@@ -9,6 +9,8 @@ import math
 from twr_gym.arrays import Floats, Ints
 from twr_gym.jit import routine
 
+_AUCTION_ABOVE = 512
+
 
 @routine
 def assign(profit: Floats, rent: Floats, column_of: Ints, distance: Floats, links: Ints) -> float:
@@ -26,6 +28,8 @@ def assign(profit: Floats, rent: Floats, column_of: Ints, distance: Floats, link
     """
     size = len(rent)
     row_of, came_from, order = links[0], links[1], links[2]
+    if size > _AUCTION_ABOVE:
+        _bid_up(profit, rent, row_of)
     for j in range(size):
         row_of[j] = -1
     for start in range(size):
@@ -68,3 +72,32 @@ def assign(profit: Floats, rent: Floats, column_of: Ints, distance: Floats, link
             surplus = max(surplus, profit[i, j] - rent[j])
         total += surplus + rent[i]
     return total
+
+
+@routine
+def _bid_up(profit: Floats, rent: Floats, owner: Ints) -> None:
+    """Bring the rents close by Bertsekas' auction, with ever smaller least bids.
+
+    Profits are nearly a product of row and column, on which paths from a poor start cost N³.
+    """
+    size, top = len(rent), 0.0
+    for i in range(size):
+        for j in range(size):
+            top = max(top, profit[i, j])
+    least_bid, bids_left = top / 8, 1000 * size  # Bids never end if no assignment is allowed.
+    while least_bid > 1e-9 * top:
+        for j in range(size):
+            owner[j] = -1
+        for start in range(size):
+            i = start
+            while i >= 0 and bids_left > 0:
+                best, second, favourite = -math.inf, -math.inf, 0
+                for j in range(size):
+                    net = profit[i, j] - rent[j]
+                    if net > second:
+                        second = min(net, best)
+                        if net > best:
+                            best, favourite = net, j
+                rent[favourite] += (best - second if second > -math.inf else top) + least_bid
+                i, owner[favourite], bids_left = owner[favourite], i, bids_left - 1
+        least_bid /= 6
