@@ -16,6 +16,7 @@ import numpy as np
 from twr_agents import agent_names, make_agent, pretrained, solve, solve_many
 from twr_agents.extras import has_extra
 from twr_bench.chunks import use_one_thread
+from twr_bench.executors import open_pool
 from twr_bench.relaxation import relaxation_value
 from twr_bench.timing import seconds, time_decisions
 from twr_gym import Problem, Scenario
@@ -25,8 +26,9 @@ from twr_gym.registration import DEFAULT_ENV_ID
 Rows = list[tuple[str, str, str]]
 
 _FIRST_SOLUTION = (
-    "import numpy, twr_agents, twr_gym;"
-    "twr_agents.solve(twr_gym.Problem(numpy.ones((2, 3)), numpy.ones((2, 2, 3))))"
+    "import os, numpy, twr_agents, twr_gym;"
+    "twr_agents.solve(twr_gym.Problem(numpy.ones((2, 3)), numpy.ones((2, 2, 3))));"
+    "os._exit(0)"
 )
 
 
@@ -72,18 +74,25 @@ def _against_cvxpy(quick: bool) -> Rows:
 
 
 def _workers(quick: bool) -> Rows:
-    problems = _problems(50 if quick else 300)
-    one, two = _in_turns(
-        3 if quick else 7, *(functools.partial(solve_many, problems, workers=n) for n in (1, 2))
-    )
-    each = 1000 / len(problems)
+    """Two separate processes show what the cores allow: virtual ones may share a real one."""
+    problems = _problems(50 if quick else 200)
+    with open_pool(workers=2) as pool:
+
+        def in_processes() -> None:
+            list(pool.run(_solve_and_forget, [problems[::2], problems[1::2]]))
+
+        in_processes()
+        threads = (functools.partial(solve_many, problems, workers=n) for n in (1, 2))
+        one, *others = _in_turns(1 if quick else 9, *threads, in_processes)
+    names, each = ("Two workers over one", "Two separate processes over one"), 1000 / len(problems)
     return [
-        (
-            "Two workers over one",
-            f"{one / two:.2f}×",
-            f"{one * each:.2f} ms, {two * each:.2f} ms a solve",
-        )
+        (name, f"{one / two:.2f}×", f"{one * each:.2f} ms, {two * each:.2f} ms a solve")
+        for name, two in zip(names, others, strict=True)
     ]
+
+
+def _solve_and_forget(problems: list[Problem]) -> None:
+    solve_many(problems)
 
 
 def _proofs(quick: bool) -> Rows:
