@@ -72,7 +72,7 @@ def linear_values(name: str, value: Any) -> Floats:
     """A float64 copy of gains, powers or weights, which must lie in [0, MAX_VALUE]."""
     array = np.array(real_array(name, value), dtype=np.float64, order="C")
     legal = (array >= 0) & (array <= MAX_VALUE)
-    if not legal.all():
+    if np.count_nonzero(legal) < array.size:  # Several times quicker than all() on small arrays.
         place = np.argwhere(~legal)[0].tolist()
         found = array[tuple(place)]
         hint = " If it is in dB, pass 10**(x/10)." if found < 0 and name != "weights" else ""

@@ -160,17 +160,17 @@ def check_feasible(problem: Problem, allocation: Allocation, slack: float = _BUD
     for name, count in (("pairing", subcarriers), ("user", users), ("relay", relays)):
         check_indices(name, getattr(allocation, name), count)
     uses = np.bincount(allocation.pairing)
-    if uses.max() > 1:
+    if np.count_nonzero(uses) < subcarriers:
         raise ValueError(
             f"pairing must be a permutation, but BC subcarrier {uses.argmax()} is used "
             f"{uses.max()} times."
         )
-    if not allocation.power.min() >= 0:
+    if np.count_nonzero(allocation.power >= 0) < subcarriers:
         i = np.argmin(allocation.power >= 0)
         raise ValueError(f"power[{i}] is {allocation.power[i]:g}; power must be non-negative.")
     spent = np.bincount(allocation.relay, allocation.power, relays)
     overspent = spent > problem.relay_power * (1 + slack)
-    if overspent.any():
+    if np.count_nonzero(overspent):
         k = overspent.argmax()
         raise ValueError(
             f"Relay {k} spends {spent[k]:.12g}, over its power budget of "
@@ -180,8 +180,9 @@ def check_feasible(problem: Problem, allocation: Allocation, slack: float = _BUD
 
 def check_indices(name: str, indices: np.ndarray, count: int) -> None:
     """Refuse an index outside 0..count-1."""
-    if indices.min() < 0 or indices.max() >= count:
-        place = np.argwhere((indices < 0) | (indices >= count))[0].tolist()
+    outside = indices.astype(np.uint64) >= count  # Negative ones wrap around.
+    if np.count_nonzero(outside):
+        place = np.argwhere(outside)[0].tolist()
         raise ValueError(
             f"{name}{place} is {indices[tuple(place)]}, out of range; it must be from 0 to "
             f"{count - 1}."

@@ -13,7 +13,7 @@ from twr_gym import Scenario
 from twr_gym.arrays import select
 from twr_gym.simulator import Simulator
 
-_SECONDS = 0.4
+_SECONDS = 0.15
 _MOST_DECISIONS = 64
 
 
