@@ -38,9 +38,9 @@ class Decisions(NamedTuple):
         check_feasible(problem, allocation, ACTION_SLACK)
         budget = problem.relay_power[allocation.relay]
         share = np.divide(allocation.power, budget, out=np.zeros(len(budget)), where=budget > 0)
-        arrays: tuple[np.ndarray, ...]
-        arrays = (allocation.pairing, allocation.user, allocation.relay, np.minimum(share, 1.0))
-        return cls(*(np.array([array]) for array in arrays))
+        indices = allocation.pairing, allocation.user, allocation.relay
+        pairing, user, relay = np.array(indices)[:, None]
+        return cls(pairing, user, relay, np.minimum(share, 1.0)[None])
 
     @classmethod
     def stack(cls, batches: Iterable["Decisions"]) -> "Decisions":

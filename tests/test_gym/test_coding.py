@@ -81,6 +81,15 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on():
     assert env.step(action)[2]
 
 
+def test_a_bad_observation_is_refused_by_name():
+    env = gym.make(SMALL).unwrapped
+    observation, _ = env.reset(seed=0)
+    assert not env.decode_observation(observation).ms_gain.flags.writeable
+    observation[17] = np.nan
+    with pytest.raises(ValueError, match=r"ms_gain\[0, 0, 1\] is nan"):
+        env.decode_observation(observation)
+
+
 def test_a_bad_dict_action_is_refused():
     env = gym.make(SMALL, action_mode="dict").unwrapped
     env.reset(seed=0)
