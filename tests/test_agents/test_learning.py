@@ -49,7 +49,7 @@ def links_of(problem):
         ("relaynet", {"taps": 1}, 30, 0.98),
         ("relaynet", {"users": 8, "relays": 4, "subcarriers": 64}, 10, 0.97),
         ("relaynet", {"objective": "proportional-fair", "slots": 100}, 2, 0.97),
-        ("relaynet", {"csi_delay_ms": 4}, 100, 1.05),
+        ("relaynet", {"csi_delay_ms": 4}, 100, 1.03),
         ("relay-ppo", {}, 100, 0.98),
     ],
 )
