@@ -6,21 +6,30 @@ from twr_agents.oracle.network import Network
 from twr_agents.oracle.power import candidate_table, relay_table
 from twr_agents.oracle.recovery import Incumbent, recover
 from twr_gym.arrays import Floats, Ints
+from twr_gym.jit import kernel
 from twr_gym.rates import end_to_end_snrs
-
-
-def _equal_power_rates(network: Network, snr: Floats, reach: Floats) -> Floats:
-    """(M·K, ...) weighted rates at 1/N of the budget, for parts of the network's two arrays."""
-    reach = reach / network.reach.shape[2]
-    up, down = end_to_end_snrs(snr[1:], snr[0], reach[0], reach[1:])
-    rates = np.log1p(up + down + up * down)
-    rates *= network.weights.reshape(-1, *[1] * (rates.ndim - 1))
-    return rates.reshape(-1, *rates.shape[2:])
+from twr_gym.simd import log_of_sum
 
 
 def _with_best_links(network: Network, pairing: Ints) -> Ints:
-    link = _equal_power_rates(network, network.snr, network.reach[..., pairing]).argmax(axis=0)
-    return np.array([pairing, *np.divmod(link, network.snr.shape[1])])
+    """The pairing, with the link that has the best rate at equal power on each pair."""
+    snr, reach = network.snr, network.reach[..., pairing] / len(pairing)
+    up, down = end_to_end_snrs(snr[1:], snr[0], reach[0], reach[1:])
+    rates = np.log1p(up + down + up * down) * network.weights[:, None, None]
+    link = rates.reshape(-1, len(pairing)).argmax(axis=0)
+    return np.array([pairing, *np.divmod(link, snr.shape[1])])
+
+
+@kernel
+def _best_equal_power_rates(snr: Floats, reach: Floats, weights: Floats, best: Floats) -> None:
+    """Raise each entry of the (N, N) `best` to its pair's highest weighted rate."""
+    for i in range(len(best)):
+        for u in range(len(weights)):
+            for k in range(snr.shape[1]):
+                a, b, weight = snr[1 + u, k, i], snr[0, k, i], weights[u]
+                for j in range(len(best)):
+                    up, down = end_to_end_snrs(a, b, reach[0, k, j], reach[1 + u, k, j])
+                    best[i, j] = max(best[i, j], weight * log_of_sum(1.0, up + down + up * down))
 
 
 def unpaired_assignment(network: Network) -> Ints:
@@ -32,10 +41,9 @@ def equal_power_assignment(network: Network) -> Ints:
     """The best pairing and links at equal power."""
     from scipy.optimize import linear_sum_assignment  # Slow to import, and the oracle needs none.
 
-    rows = max(1, 2**14 // network.snr.size)  # Blocks that stay in the cache, and memory at N².
-    blocks = (network.snr[..., i : i + rows, None] for i in range(0, network.snr.shape[2], rows))
-    reach = network.reach[..., None, :]
-    best = np.concatenate([_equal_power_rates(network, snr, reach).max(axis=0) for snr in blocks])
+    subcarriers = network.snr.shape[2]
+    best = np.zeros((subcarriers, subcarriers))
+    _best_equal_power_rates(network.snr, network.reach / subcarriers, network.weights, best)
     return _with_best_links(network, linear_sum_assignment(best, maximize=True)[1])
 
 
