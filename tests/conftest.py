@@ -52,3 +52,13 @@ def twr(capsys, monkeypatch, tmp_path):
         return Finished(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """Makes `twr train` validate seldom, and on few instances."""
+    from twr_agents.evaluation import Validation
+    from twr_bench.training import run
+
+    monkeypatch.setattr(run, "_VALIDATIONS", 1)
+    monkeypatch.setattr(run, "Validation", lambda scenario: Validation(scenario, 1))

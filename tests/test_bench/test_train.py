@@ -21,13 +21,6 @@ SMALL_SCENARIO = Scenario(users=2, relays=2, subcarriers=8)
 TINY = "train", "--env", SMALL, "--out", "run"
 
 
-@pytest.fixture
-def brief(monkeypatch):
-    """Few validations, on few instances."""
-    monkeypatch.setattr(run_module, "_VALIDATIONS", 1)
-    monkeypatch.setattr(run_module, "Validation", lambda scenario: Validation(scenario, 1))
-
-
 def card(folder="run"):
     return json.loads(Path(folder, "model.json").read_text())["training"]
 
