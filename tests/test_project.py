@@ -85,7 +85,7 @@ import tempfile, numba
 def refuse(*_, **__): raise PermissionError
 tempfile.TemporaryFile = refuse  # How numba tries each folder.
 import twr_gym
-print(twr_gym.rates.score.stats.cache_path)
+print(twr_gym.physics.rates.score.stats.cache_path)
 print(twr_gym.Problem([[3]], [[[2]]], 1, 1, 3).rate(twr_gym.Allocation([0], [0], [0], [3])))
 """).split()
     assert output[0] == "None"

@@ -14,7 +14,7 @@ import release
 import twr_agents
 import twr_gym
 from support import ROOT, SMALL
-from twr_agents.learning import stock
+from twr_agents.recipes import stock
 
 SAVED = ROOT / "tests/data/release-0.1"
 RECORDS = json.loads((SAVED / "records.json").read_text())

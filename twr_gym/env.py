@@ -4,12 +4,12 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.actions import Decisions
-from twr_gym.arrays import Coded, select
+from twr_gym.engine.actions import Decisions
+from twr_gym.engine.simulator import Options, Seed, Simulator
 from twr_gym.keywords import scenario_from
+from twr_gym.numerics.arrays import Coded, select
 from twr_gym.problem import Allocation, Problem
 from twr_gym.rendering import RENDER_METADATA, Viewer
-from twr_gym.simulator import Options, Seed, Simulator
 
 
 class TwoWayRelayEnv(gym.Env):

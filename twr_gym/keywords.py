@@ -4,9 +4,9 @@ import dataclasses
 import os
 from typing import Any
 
-from twr_gym.checks import unknown_name
 from twr_gym.loading import load_problems
 from twr_gym.loading.options import Reading
+from twr_gym.numerics.checks import unknown_name
 from twr_gym.scenario import SIZES, Scenario
 
 _FIELDS = [field.name for field in dataclasses.fields(Scenario)]

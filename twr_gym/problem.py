@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.arrays import Floats, Ints
-from twr_gym.checks import check_sizes, linear_values, real_array
-from twr_gym.rates import score
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.checks import check_sizes, linear_values, real_array
+from twr_gym.physics.rates import score
 
 # A relay may overspend by this share of its budget, to allow for rounding. An action is scaled
 # to the budget anyway, and may have been planned for a budget read from a float32 observation.

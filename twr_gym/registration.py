@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.checks import one_of
 from twr_gym.keywords import scenario_from
+from twr_gym.numerics.checks import one_of
 from twr_gym.scenario import Scenario
 
 DEFAULT_ENV_ID = "TwoWayRelay-v0"

@@ -5,11 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from twr_gym.arrays import Floats
-from twr_gym.channels.doppler import MAX_RAYS, doppler_hz, ray_count
 from twr_gym.channels.given import ChannelGenerator
-from twr_gym.channels.profiles import EQUAL_TAPS, PROFILES
-from twr_gym.checks import (
+from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics.checks import (
     MAX_DB,
     MAX_VALUE,
     check_sizes,
@@ -17,6 +15,8 @@ from twr_gym.checks import (
     real_number,
     whole_number,
 )
+from twr_gym.physics.doppler import MAX_RAYS, doppler_hz, ray_count
+from twr_gym.physics.profiles import EQUAL_TAPS, PROFILES
 from twr_gym.problem import Problem
 
 SIZES = ("users", "relays", "subcarriers")

@@ -8,13 +8,14 @@ from twr_agents.extras import require_extra as _require_extra
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
 from twr_agents.wrappers import with_oracle_reward, with_price_actions
+from twr_gym.moved import forward_modules as _forward_modules
 
 if TYPE_CHECKING:
-    from twr_agents.learning.policy import RelayPolicy
-    from twr_agents.learning.relaynet import RelayNet
-    from twr_agents.learning.storage import load_agent
+    from twr_agents.networks.relaynet import RelayNet
     from twr_agents.sb3.callback import OracleCallback
+    from twr_agents.sb3.policy import RelayPolicy
     from twr_agents.sb3.vec_env import make_vec_env
+    from twr_agents.storage import load_agent
 
 __all__ = [
     "Allocator",
@@ -36,11 +37,26 @@ __all__ = [
 # These load torch, so they are imported on first use.
 _NEEDS_RL = {
     "OracleCallback": "twr_agents.sb3.callback",
-    "RelayNet": "twr_agents.learning.relaynet",
-    "RelayPolicy": "twr_agents.learning.policy",
-    "load_agent": "twr_agents.learning.storage",
+    "RelayNet": "twr_agents.networks.relaynet",
+    "RelayPolicy": "twr_agents.sb3.policy",
+    "load_agent": "twr_agents.storage",
     "make_vec_env": "twr_agents.sb3.vec_env",
 }
+
+_forward_modules(
+    {
+        "twr_agents.baselines": "twr_agents.classical.baselines",
+        "twr_agents.learning": "twr_agents.networks",
+        "twr_agents.learning.agent": "twr_agents.networks.agent",
+        "twr_agents.learning.groups": "twr_agents.recipes.groups",
+        "twr_agents.learning.policy": "twr_agents.sb3.policy",
+        "twr_agents.learning.relaynet": "twr_agents.networks.relaynet",
+        "twr_agents.learning.storage": "twr_agents.storage",
+        "twr_agents.prices": "twr_agents.classical.prices",
+        "twr_agents.references": "twr_agents.classical.references",
+        "twr_agents.rewards": "twr_agents.wrappers.oracle_reward",
+    }
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 from twr_agents.agent import Agent
 from twr_agents.registry import make_agent
 from twr_gym import Scenario
-from twr_gym.arrays import Floats
 from twr_gym.keywords import keywords_of
+from twr_gym.numerics.arrays import Floats
 from twr_gym.vector_env import TwoWayRelayVectorEnv
 
 # A value for each episode. Always "rate"; under fairness "fair_rate" and "jain_index" too.

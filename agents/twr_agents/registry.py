@@ -4,9 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from twr_agents import baselines, pretrained, references
+from twr_agents import pretrained
 from twr_agents.agent import Agent, Allocator
-from twr_gym.checks import one_of
+from twr_agents.classical import baselines, references
+from twr_gym.numerics.checks import one_of
 
 Factory = Callable[[Any], Agent]
 

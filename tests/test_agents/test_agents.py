@@ -4,11 +4,12 @@ import pytest
 
 import twr_agents
 from support import SMALL, SOLVED_CASES, assert_same, best_rate_of_relay, cell_problems
-from twr_agents import baselines, make_agent, registry
+from twr_agents import make_agent, registry
+from twr_agents.classical import baselines
+from twr_agents.classical.references import expected_problem
 from twr_agents.evaluation import play
-from twr_agents.references import expected_problem
 from twr_gym import Allocation, Problem, Scenario
-from twr_gym.arrays import select
+from twr_gym.numerics.arrays import select
 
 
 @pytest.mark.parametrize("case", SOLVED_CASES, ids=lambda case: case["family"])

@@ -11,14 +11,14 @@ import twr_agents
 from support import ENV_IDS, cell_problems, random_problem, shared_file
 from twr_agents import pretrained
 from twr_agents.evaluation import objective, play
-from twr_agents.learning.distribution import AllocationDistribution
-from twr_agents.learning.features import Links
-from twr_agents.learning.objectives import relaxed_rate
-from twr_agents.learning.recipes import Recipe
+from twr_agents.networks.distribution import AllocationDistribution
+from twr_agents.networks.features import Links
 from twr_agents.oracle import solver
+from twr_agents.recipes import Recipe
+from twr_agents.recipes.objectives import relaxed_rate
 from twr_gym import Problem, Scenario, load_problems
-from twr_gym.actions import Decisions
-from twr_gym.layout import Layout
+from twr_gym.engine.actions import Decisions
+from twr_gym.engine.layout import Layout
 
 
 def mean_score(agent, scenario, count):

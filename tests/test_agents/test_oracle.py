@@ -20,9 +20,9 @@ from support import (
 )
 from twr_agents import solve, solve_many
 from twr_agents.oracle import assignment
-from twr_bench.relaxation import relaxation_value
+from twr_bench.studies.relaxation import relaxation_value
 from twr_gym import Problem
-from twr_gym.channels.profiles import PROFILES
+from twr_gym.physics.profiles import PROFILES
 
 SEEDS = st.integers(0, 10**6)
 

@@ -4,7 +4,8 @@ import pytest
 
 import twr_agents
 from support import SMALL
-from twr_agents import baselines, solve, with_oracle_reward, with_price_actions
+from twr_agents import solve, with_oracle_reward, with_price_actions
+from twr_agents.classical import baselines
 
 VECTOR_FORMS = {
     "native": lambda: gym.make_vec(SMALL, 2),

@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import twr_agents
 from support import ENV_IDS, ROOT, SMALL, shared_file
-from twr_bench.results import Result
-from twr_bench.suites import STREAM, frozen_suites
+from twr_bench.scoring.results import Result
+from twr_bench.scoring.suites import STREAM, frozen_suites
 
 QUICK = ("bench", "--env", SMALL, "--instances", 12)
 

@@ -12,10 +12,10 @@ from playwright.sync_api import sync_playwright
 from support import ROOT
 from twr_agents import make_agent
 from twr_agents.evaluation import play
-from twr_bench.leaderboard import read_results, tables
-from twr_bench.results import Result, SuiteRecord
-from twr_bench.statistics import bootstrap_means, interval
-from twr_bench.suites import STREAM, frozen_suites
+from twr_bench.scoring.leaderboard import read_results, tables
+from twr_bench.scoring.results import Result, SuiteRecord
+from twr_bench.scoring.statistics import bootstrap_means, interval
+from twr_bench.scoring.suites import STREAM, frozen_suites
 
 BEST = np.random.default_rng(0).lognormal(2.5, 0.6, 200)
 NAMES = ["<script>alert(1)</script>", "=1+1", "[red]a|b", "_$x^$ *y* &amp; :smile:"]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from twr_bench.results import Result
+from twr_bench.scoring.results import Result
 
 RUN = "bench", "--suite", "small", "--instances", "350", "--agents", "rra,gated.py:Gated"
 

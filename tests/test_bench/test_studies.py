@@ -6,10 +6,10 @@ import pytest
 
 from support import cell_problems, formula_rate
 from twr_agents import make_agent, solve
-from twr_bench import speed
-from twr_bench.paper import readings, report
+from twr_bench.studies import speed
+from twr_bench.studies.paper import readings, report
 from twr_gym import Allocation, Scenario
-from twr_gym.layout import Layout
+from twr_gym.engine.layout import Layout
 
 
 def test_reproduce_draws_the_papers_order(twr):

@@ -13,7 +13,7 @@ import torch
 import twr_agents
 from support import ENV_IDS, ROOT, SMALL
 from twr_agents.evaluation import Validation
-from twr_agents.learning.recipes import Recipe
+from twr_agents.recipes import Recipe
 from twr_bench.training import run as run_module
 from twr_gym import Scenario, load_problems
 

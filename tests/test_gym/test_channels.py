@@ -7,9 +7,9 @@ from scipy import special, stats
 
 from support import SMALL, random_problem
 from twr_gym import Scenario
-from twr_gym.channels.doppler import ray_count, ray_shifts
-from twr_gym.channels.profiles import PROFILES, standard_taps
-from twr_gym.simulator import Simulator
+from twr_gym.engine.simulator import Simulator
+from twr_gym.physics.doppler import ray_count, ray_shifts
+from twr_gym.physics.profiles import PROFILES, standard_taps
 
 # Every mean gain is 1.
 FADING_ONLY = {"path_loss_exponent": 0, "shadowing_db": 0}

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from scipy import stats
 
-from twr_gym import simd, streams
+from twr_gym.numerics import simd, streams
 
 
 def test_philox_matches_numpys():

@@ -7,15 +7,15 @@ import math
 
 import numpy as np
 
-from twr_gym.arrays import Floats, Ints, Words
-from twr_gym.channels.doppler import ray_shifts
-from twr_gym.channels.profiles import EQUAL_TAPS, standard_taps
 from twr_gym.channels.source import Clock
-from twr_gym.checks import MAX_VALUE
-from twr_gym.jit import kernel
+from twr_gym.numerics.arrays import Floats, Ints, Words
+from twr_gym.numerics.checks import MAX_VALUE
+from twr_gym.numerics.jit import kernel
+from twr_gym.numerics.simd import unit_circle
+from twr_gym.numerics.streams import fill_rayleigh, fill_uniform
+from twr_gym.physics.doppler import ray_shifts
+from twr_gym.physics.profiles import EQUAL_TAPS, standard_taps
 from twr_gym.scenario import Scenario, from_db
-from twr_gym.simd import unit_circle
-from twr_gym.streams import fill_rayleigh, fill_uniform
 
 # What a draw is for. Each has its own random numbers, so one setting never shifts another's.
 _PLACEMENT, _SHADOWING, _FADING, _ESTIMATION = range(4)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.arrays import Floats, Ints
 from twr_gym.channels.source import Clock
-from twr_gym.checks import linear_values
-from twr_gym.layout import Layout
+from twr_gym.engine.layout import Layout
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.checks import linear_values
 from twr_gym.problem import Problem
 
 if TYPE_CHECKING:

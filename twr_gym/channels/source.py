@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from twr_gym.arrays import Floats, Ints, Words
+from twr_gym.numerics.arrays import Floats, Ints, Words
 
 
 class Clock(NamedTuple):

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.arrays import Floats
-from twr_gym.checks import real_number
 from twr_gym.loading import containers, sheets
 from twr_gym.loading.options import FileProblem, Reading, option
 from twr_gym.loading.tables import gains_from_table
 from twr_gym.loading.variables import gains_from_variables
+from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics.checks import real_number
 from twr_gym.problem import Problem
 from twr_gym.scenario import SIZES, Scenario, from_db
 

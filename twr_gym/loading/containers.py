@@ -50,13 +50,7 @@ def mat73_variables(path: Path, wanted: Iterable[str]) -> Iterator[Variables]:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "copy.npz")
         arguments = [str(path), str(copy), str(MAX_BYTES // _BYTES_PER_VALUE), *wanted]
-        # -P keeps this folder's modules, such as numbers.py, from hiding the standard ones.
-        command = [
-            sys.executable,
-            "-P",
-            str(Path(__file__).with_name("hdf5_worker.py")),
-            *arguments,
-        ]
+        command = [sys.executable, str(Path(__file__).with_name("hdf5_worker.py")), *arguments]
         worker = subprocess.run(command, capture_output=True, timeout=_HDF5_SECONDS)
         if worker.returncode:
             lines = worker.stderr.decode(errors="replace").splitlines()

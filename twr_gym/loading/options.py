@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twr_gym.checks import one_of
+from twr_gym.numerics.checks import one_of
 
 # The most that is unpacked from one file.
 MAX_BYTES = 2**28

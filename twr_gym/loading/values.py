@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from twr_gym.arrays import Floats
 from twr_gym.loading.options import FileProblem, option
+from twr_gym.numerics.arrays import Floats
 from twr_gym.scenario import from_db
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.checks import one_of
+from twr_gym.engine.simulator import Simulator
+from twr_gym.numerics.checks import one_of
 from twr_gym.rendering.scene import Scene
 from twr_gym.rendering.text import as_text
-from twr_gym.simulator import Simulator
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}
 

@@ -19,8 +19,8 @@ from twr_agents.oracle.network import to_allocation
 from twr_agents.oracle.solver import Solver
 from twr_agents.oracle.subgradient import descend
 from twr_gym import Allocation, Problem
-from twr_gym.arrays import Floats
-from twr_gym.checks import one_of, real_number, whole_number
+from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics.checks import one_of, real_number, whole_number
 
 Method = Literal["bundle", "subgradient"]
 

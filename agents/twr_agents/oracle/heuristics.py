@@ -5,10 +5,10 @@ import numpy as np
 from twr_agents.oracle.network import Network
 from twr_agents.oracle.power import candidate_table, relay_table
 from twr_agents.oracle.recovery import Incumbent, recover
-from twr_gym.arrays import Floats, Ints
-from twr_gym.jit import kernel
-from twr_gym.rates import end_to_end_snrs
-from twr_gym.simd import log_of_sum
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.jit import kernel
+from twr_gym.numerics.simd import log_of_sum
+from twr_gym.physics.rates import end_to_end_snrs
 
 
 def _with_best_links(network: Network, pairing: Ints) -> Ints:

@@ -21,8 +21,8 @@ from twr_agents.oracle.power import (
     load,
     water_fill,
 )
-from twr_gym.arrays import Floats, Ints
-from twr_gym.jit import routine
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.jit import routine
 
 # The rows of `Bundle.numbers`.
 MIX, LAGRANGIAN, _START, _STEP, _ONES, _ROWS = range(6)

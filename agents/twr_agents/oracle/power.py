@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from twr_agents.oracle.network import Network
-from twr_gym.arrays import Floats, Ints
-from twr_gym.jit import inlined, routine
-from twr_gym.rates import end_to_end_snrs
-from twr_gym.simd import log_of_sum
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.jit import inlined, routine
+from twr_gym.numerics.simd import log_of_sum
+from twr_gym.physics.rates import end_to_end_snrs
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
 A, B, X, Y, WEIGHT, PRICE, POWER, PROFIT, SHARE, SLOPE, FLOOR, _ROWS = range(12)

@@ -18,8 +18,8 @@ from twr_agents.oracle.power import (
     buy_power,
     fill_profits,
 )
-from twr_gym.arrays import Bools, Floats, Ints
-from twr_gym.jit import routine
+from twr_gym.numerics.arrays import Bools, Floats, Ints
+from twr_gym.numerics.jit import routine
 
 
 class Allowed(NamedTuple):

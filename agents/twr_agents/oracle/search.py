@@ -13,8 +13,8 @@ from twr_agents.oracle.network import PAIRING, Network
 from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
 from twr_agents.oracle.pricing import Allowed, choose_links, price_pairs
 from twr_agents.oracle.workspace import Workspace
-from twr_gym.arrays import Floats
-from twr_gym.jit import kernel
+from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics.jit import kernel
 
 
 @kernel

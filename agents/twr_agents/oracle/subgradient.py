@@ -8,8 +8,8 @@ from twr_agents.oracle.heuristics import refined
 from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
 from twr_agents.oracle.power import LOWEST_PRICE, POWER, PRICE, buy_power, load
 from twr_agents.oracle.solver import Branch, Solver
-from twr_gym.arrays import Floats, Ints
-from twr_gym.jit import kernel
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.jit import kernel
 
 
 def descend(solver: Solver, root: Branch, precision: float, max_passes: int = 300) -> None:

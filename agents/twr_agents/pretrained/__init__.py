@@ -27,6 +27,6 @@ FACTORIES = {"relaynet": relaynet, "relay-ppo": relay_ppo}
 
 def _load(name: str, env: Any) -> Agent:
     require_extra("rl", f"The agent {name!r}")
-    from twr_agents.learning.storage import load_agent
+    from twr_agents.storage import load_agent
 
     return load_agent(FOLDER / name, env)

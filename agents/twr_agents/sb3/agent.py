@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from twr_agents.prices import PriceDecoder, price_space
-from twr_gym.actions import Decisions, FlatActions
-from twr_gym.arrays import Floats
-from twr_gym.observations import DictObservations, FlatObservations
+from twr_agents.classical.prices import PriceDecoder, price_space
+from twr_gym.engine.actions import Decisions, FlatActions
+from twr_gym.engine.observations import DictObservations, FlatObservations
+from twr_gym.numerics.arrays import Floats
 
 
 class ModelAgent(PriceDecoder):

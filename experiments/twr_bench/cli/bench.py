@@ -10,16 +10,16 @@ import typer
 
 from twr_agents import agent_names, pretrained
 from twr_agents.extras import has_extra
-from twr_bench.benchmark import Benchmark
-from twr_bench.chunks import Failure
 from twr_bench.cli.options import AsJson, Channels, Env, Keywords, env_keywords, reads_channels
 from twr_bench.cli.output import check_folder, progress_bar, results_console, say, typed_command
-from twr_bench.contestants import Contestant
-from twr_bench.executors import open_pool
-from twr_bench.leaderboard import Table, read_results, tables
 from twr_bench.reports.text import print_table
-from twr_bench.results import SUFFIX, Result, result_path
-from twr_bench.suites import Suite, frozen_suites, suite_for
+from twr_bench.running.benchmark import Benchmark
+from twr_bench.running.chunks import Failure
+from twr_bench.running.contestants import Contestant
+from twr_bench.running.executors import open_pool
+from twr_bench.scoring.leaderboard import Table, read_results, tables
+from twr_bench.scoring.results import SUFFIX, Result, result_path
+from twr_bench.scoring.suites import Suite, frozen_suites, suite_for
 from twr_gym import Scenario
 from twr_gym.registration import DEFAULT_ENV_ID
 

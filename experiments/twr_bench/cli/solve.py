@@ -12,7 +12,7 @@ from twr_bench.cli.options import parse_value, reads_channels
 from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite
 from twr_bench.reports import solutions
 from twr_gym import load_problems
-from twr_gym.checks import one_of
+from twr_gym.numerics.checks import one_of
 
 
 @reads_channels

@@ -8,8 +8,8 @@ import typer
 
 from twr_agents.extras import require_extra
 from twr_bench.cli.output import check_folder, print_rows, progress_bar, refuse_to_overwrite, say
-from twr_bench.executors import open_pool
-from twr_gym.checks import whole_number
+from twr_bench.running.executors import open_pool
+from twr_gym.numerics.checks import whole_number
 
 
 def reproduce(
@@ -22,7 +22,7 @@ def reproduce(
     ] = None,
 ) -> None:
     """Redraw the paper's Fig. 2, the gap against N, and the convergence of the price searches."""
-    from twr_bench.paper import experiments, report
+    from twr_bench.studies.paper import experiments, report
 
     whole_number("--instances", instances, least=1, most=10**6)
     check_folder(out)
@@ -49,7 +49,7 @@ def speed(
 ) -> None:
     """Measure the oracle, the envs and the agents, each beside a peer in the same run."""
     require_extra("dev", "twr speed")
-    from twr_bench.speed import MEASUREMENTS
+    from twr_bench.studies.speed import MEASUREMENTS
 
     rows = []
     with progress_bar("Measuring", len(MEASUREMENTS)) as advance:

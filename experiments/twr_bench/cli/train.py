@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from twr_agents.extras import require_extra
-from twr_agents.learning.recipes import DEFAULT_STEPS, Recipe
+from twr_agents.recipes import DEFAULT_STEPS, Recipe
 from twr_bench.cli.options import Channels, Env, Keywords, env_keywords, reads_channels
 from twr_bench.cli.output import check_folder, progress_bar, say
 from twr_bench.training.settings import SETTINGS_FILE, Settings
-from twr_gym.checks import whole_number
+from twr_gym.numerics.checks import whole_number
 from twr_gym.registration import DEFAULT_ENV_ID
 
 _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.

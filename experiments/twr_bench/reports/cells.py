@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from twr_bench.leaderboard import Table
 from twr_bench.reports.escaping import visible
-from twr_bench.statistics import Row
+from twr_bench.scoring.leaderboard import Table
+from twr_bench.scoring.statistics import Row
 
 
 class Cell(NamedTuple):

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from twr_bench.reports.escaping import visible
-from twr_bench.statistics import Row
+from twr_bench.scoring.statistics import Row
 
 _MARKERS = {"classical": "o", "learned": "s", "solver-assisted": "D"}
 _COLOURS = {"classical": "#4c5a68", "learned": "#1769c2", "solver-assisted": "#b8590a"}

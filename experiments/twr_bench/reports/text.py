@@ -7,9 +7,9 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
-from twr_bench.leaderboard import Table
 from twr_bench.reports.cells import caption, grid
 from twr_bench.reports.escaping import csv_text, markdown_literal, visible
+from twr_bench.scoring.leaderboard import Table
 
 
 def print_table(table: Table, console: Console) -> None:

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
-from twr_agents import make_agent, pretrained
+from twr_agents import RelayNet, make_agent, pretrained, storage
 from twr_agents.evaluation import Validation
 from twr_agents.files import write_atomically
-from twr_agents.learning import storage
-from twr_agents.learning.learner import first_env_seed
-from twr_agents.learning.relaynet import RelayNet
+from twr_agents.recipes.learner import first_env_seed
 from twr_bench.reports.figures import learning_curve_figure, rendered
 from twr_bench.training.settings import Settings
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from twr_agents.files import read_document, write_document
-from twr_agents.learning.recipes import Recipe
+from twr_agents.recipes import Recipe
 from twr_gym import Scenario
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 

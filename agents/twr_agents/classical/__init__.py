@@ -1,0 +1,1 @@
+"""Agents that learn nothing: the baselines, and the references built on the oracle."""

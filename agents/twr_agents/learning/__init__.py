@@ -1,1 +1,0 @@
-"""Learned agents, and the ways to train them."""

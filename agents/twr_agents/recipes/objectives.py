@@ -1,0 +1,71 @@
+"""The losses that train RelayNet without reinforcement learning."""
+
+import torch
+from torch import Tensor
+
+from twr_agents.networks.features import Links
+from twr_agents.networks.relaynet import Proposal
+from twr_gym.engine.actions import Decisions
+
+
+def relaxed_rate(proposal: Proposal, truth: Links, possible: Links | None = None) -> Tensor:
+    """(batch,) the expected weighted sum-rate of the relaxed allocation, on the true channels.
+
+    Under imperfect CSI one truth is a noisy guide. `possible` then has several for each
+    instance, one after another, and the likeliest candidates get their mean rate over those.
+    """
+    pairing, link = proposal.soft_choices()
+    batch, _, subcarriers = pairing.shape
+    by_relay = (batch, -1, proposal.relays, subcarriers, subcarriers)
+    chance, bids = (pairing[:, None] * link).view(by_relay), proposal.all_bids().view(by_relay)
+    # A relay that is unlikely to have any pair must not count on more than its budget for it.
+    total = (chance * bids).sum(dim=(1, 3, 4), keepdim=True)
+    power = (bids * (subcarriers / (total + 1e-9))).clamp(max=subcarriers)
+    candidates = Links(
+        truth.ms_snr[..., :, None],
+        truth.bs_snr[..., :, None],
+        power * truth.to_bs[..., None, :],
+        power * truth.to_ms[..., None, :],
+        truth.weights[..., None],
+    )
+    chance, rates = chance.flatten(1), candidates.rates().flatten(1)
+    if possible is not None:
+        likeliest = chance.topk(min(chance.shape[1], 8 * subcarriers), sorted=False).indices
+        chosen_power = power.flatten(1).gather(1, likeliest)
+        rates = rates.scatter(1, likeliest, _mean_rates(possible, likeliest, chosen_power))
+    return (chance * rates).sum(dim=1)
+
+
+def _mean_rates(possible: Links, candidates: Tensor, power: Tensor) -> Tensor:
+    """For (batch, count) candidates, numbered along (M, K, N, N)."""
+    shape = possible.ms_snr.shape
+    mac = candidates // shape[3]
+    bc = mac - mac % shape[3] + candidates % shape[3]
+
+    def pick(values: Tensor, tokens: Tensor) -> Tensor:
+        by_instance = values.expand(shape).reshape(len(tokens), -1, shape[1:].numel())
+        return by_instance.take_along_dim(tokens[:, None], dim=2)
+
+    picked = Links(
+        pick(possible.ms_snr, mac),
+        pick(possible.bs_snr, mac),
+        power[:, None] * pick(possible.to_bs, bc),
+        power[:, None] * pick(possible.to_ms, bc),
+        pick(possible.weights, mac),
+    )
+    return picked.rates().mean(dim=1)
+
+
+def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
+    """Cross-entropy of the expert's pairs and links, plus the squared error of its powers."""
+    device = proposal.scores.device
+    pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
+    link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
+
+    pair_chance = proposal.soft_choices()[0].gather(2, pairing[..., None])[..., 0]
+    link_logs = proposal.link_scores(instance, pairing).log_softmax(dim=2)
+    surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
+    bids = proposal.bids(instance, link, pairing)
+    power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
+    # The expert's choices on pairs without power are arbitrary.
+    return (surprise * (share > 0)).mean() + 10 * power_error.square().sum(dim=1).mean()

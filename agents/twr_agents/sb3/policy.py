@@ -1,0 +1,110 @@
+"""RelayNet as a Stable-Baselines3 policy."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from twr_agents.networks.distribution import AllocationDistribution
+from twr_agents.networks.features import Links
+from twr_agents.networks.relaynet import Proposal, RelayNet
+from twr_gym.engine.actions import FlatActions
+from twr_gym.engine.layout import Layout
+
+
+class RelayPolicy(ActorCriticPolicy):
+    """For ``PPO(RelayPolicy, env)`` or A2C, on the flat observation and action.
+
+    It reads the observation in its own units, so do not normalise observations.
+
+    Args:
+        width, depth, rank: RelayNet's sizes.
+        log_std_init: The starting noise on the log of each power.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        width: int = 32,
+        depth: int = 3,
+        rank: int = 4,
+        log_std_init: float = -0.7,
+        **kwargs: Any,
+    ) -> None:
+        if kwargs.get("use_sde"):
+            raise ValueError("RelayPolicy explores by sampling allocations; pass use_sde=False.")
+        shape = getattr(observation_space, "network_shape", None)
+        if shape is None or action_space != FlatActions(*shape).space:
+            raise ValueError(
+                "RelayPolicy needs a twr-gym env with its own flat observation and action. Remove "
+                "any wrapper or mode that changes them."
+            )
+        self._layout, self._actions = Layout(*shape), FlatActions(*shape)
+        self._architecture = {"width": width, "depth": depth, "rank": rank}
+        super().__init__(
+            observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
+        )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        width = self._architecture["width"]
+        self.network = RelayNet(**self._architecture)
+        self.critic = nn.Sequential(nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 2))
+        self.log_std = nn.Parameter(torch.tensor(float(self.log_std_init)))
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._architecture
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        proposal, instance = self._propose(obs)
+        distribution = AllocationDistribution(proposal, instance, self.log_std)
+        if deterministic:
+            actions = self._best_actions(proposal, instance)
+        else:
+            actions = torch.as_tensor(
+                self._actions.encode(distribution.sample()), device=obs.device
+            )
+        # Of the action as rounded to float32, since that is what `evaluate_actions` will see.
+        log_prob, _ = self._evaluate(distribution, actions)
+        return actions, self._values(proposal)[instance], log_prob
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        proposal, instance = self._propose(obs)
+        distribution = AllocationDistribution(proposal, instance, self.log_std)
+        return self._values(proposal)[instance], *self._evaluate(distribution, actions)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        proposal, instance = self._propose(obs)
+        return self._values(proposal)[instance]
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        if deterministic:
+            return self._best_actions(*self._propose(observation))
+        return self(observation)[0]
+
+    def _propose(self, observations: Tensor) -> tuple[Proposal, Tensor]:
+        """Run the network once for each run of equal observations."""
+        is_new = torch.ones(len(observations), dtype=torch.bool, device=observations.device)
+        is_new[1:] = (observations[1:] != observations[:-1]).any(dim=1)
+        links = Links.observed(observations[is_new].float(), self._layout)
+        return self.network(links), is_new.cumsum(dim=0) - 1
+
+    def _best_actions(self, proposal: Proposal, instance: Tensor) -> Tensor:
+        actions = self._actions.encode(proposal.best())
+        return torch.as_tensor(actions, device=instance.device)[instance]
+
+    def _values(self, proposal: Proposal) -> Tensor:
+        # One term suits rewards that are shares, the other rates. Neither trains the actor.
+        level, slope = self.critic(proposal.summary.detach()).unbind(dim=1)
+        return (level + slope * proposal.scale * self._layout.shape[2])[:, None]
+
+    def _evaluate(
+        self, distribution: AllocationDistribution, actions: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        return distribution.evaluate(self._actions.decode(actions.cpu().numpy(), (len(actions),)))

@@ -1,0 +1,1 @@
+"""From a suite and the typed name of an agent, through workers, to a result."""

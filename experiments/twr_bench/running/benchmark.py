@@ -1,0 +1,158 @@
+"""Scoring agents on a suite, in chunks that are saved as they finish."""
+
+import contextlib
+import functools
+import importlib.metadata
+import io
+import itertools
+import platform
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from twr_agents.evaluation import Scores, batch_size
+from twr_agents.files import write_atomically
+from twr_bench.running.chunks import Chunk, Failure, joined, score_chunk, use_one_thread
+from twr_bench.running.contestants import Contestant, reason_of
+from twr_bench.running.executors import Pool
+from twr_bench.running.timing import time_decisions
+from twr_bench.scoring.leaderboard import check_comparable
+from twr_bench.scoring.results import KINDS, SUFFIX, Result, SuiteRecord, result_path
+from twr_bench.scoring.suites import Suite
+
+_PACKAGES = ("twr-gym", "gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3")
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """Attributes:
+    out: Where results and chunks are saved and found again, if anywhere.
+    command: Recorded in the results.
+    """
+
+    suite: Suite
+    out: Path | None
+    command: str
+
+    @property
+    def record(self) -> SuiteRecord:
+        suite = self.suite
+        return SuiteRecord(
+            suite.name, suite.description, suite.fingerprint, suite.size, suite.instances,
+            suite.scenario.has_perfect_csi,
+        )  # fmt: skip
+
+    def check(self, contestants: list[Contestant]) -> list[Path]:
+        """Before any work: refuse to overwrite results, or to add some that could not be merged.
+
+        Returns the saved results that will be reused.
+        """
+        if self.out is None:
+            return []
+        for path in self.out.glob(f"{self.suite.name}.*{SUFFIX}"):
+            check_comparable(Result.read(path).suite, self.record, f"{path} and this run")
+        reused = []
+        for contestant in contestants:
+            if saved := self._saved(contestant):
+                reused.append(result_path(self.out, self.suite.name, contestant.label))
+                made_with = saved.digest, saved.versions.get("twr-gym")
+                if made_with != (contestant.digest(), _versions()["twr-gym"]):
+                    raise FileExistsError(
+                        f"{reused[-1]} is of {contestant.label!r} from before its files changed, "
+                        "or from another release; choose another --out, or remove that result."
+                    )
+        return reused
+
+    def run(
+        self, contestant: Contestant, pool: Pool, advance: Callable[[int], None]
+    ) -> Result | Failure:
+        if saved := self._saved(contestant):
+            advance(self.suite.instances)
+            return saved
+        try:
+            agent: Any = contestant.build(self.suite.scenario)
+            digest = contestant.digest()
+        except (Exception, SystemExit) as error:
+            return Failure(contestant.label, None, reason_of(error))
+        use_one_thread()
+
+        version = _versions()["twr-gym"]
+        key = f"{self.suite.fingerprint}-{self.suite.instances}-{digest}-{version}"
+        scores = self._score(contestant, key, pool, advance)
+        if isinstance(scores, Failure):
+            return scores
+        try:  # The workers are idle now, and a failure on the suite has had its turn to show.
+            decision_ms, batched_ms = time_decisions(agent, self.suite.scenario)
+        except Exception as error:
+            return Failure(contestant.label, None, f"while being timed, {reason_of(error)}")
+
+        training = dict(getattr(agent, "training", {}))
+        if contestant.form == "name":
+            training.pop("recipe", None)  # A shipped agent is its own entry, not a seed of one.
+        kind = getattr(agent, "kind", None)
+        result = Result(
+            self.record, contestant.label, kind if kind in KINDS else "unmarked", digest,
+            decision_ms, batched_ms, training, self.command, _versions(), scores,
+        )  # fmt: skip
+        if self.out:
+            result.write(self.out)
+            shutil.rmtree(self.out / ".chunks" / key, ignore_errors=True)
+            with contextlib.suppress(OSError):  # Another agent's chunks may be waiting there.
+                (self.out / ".chunks").rmdir()
+        return result
+
+    def _saved(self, contestant: Contestant) -> Result | None:
+        path = self.out and result_path(self.out, self.suite.name, contestant.label)
+        return Result.read(path) if path and path.exists() else None
+
+    def _score(
+        self, contestant: Contestant, key: str, pool: Pool, advance: Callable[[int], None]
+    ) -> Scores | Failure:
+        # The cuts depend on the suite alone, so batched agents see the same batches everywhere.
+        everything, step = range(self.suite.instances), batch_size(self.suite.scenario)
+        folder = self.out / ".chunks" / key if self.out else None
+        done = _saved_chunks(folder)
+        advance(sum(len(scores["rate"]) for scores in done.values()))
+        parts = (
+            everything[start : start + step] for start in everything[::step] if start not in done
+        )
+        chunks = (Chunk(contestant, key, part, *self.suite.part(part)) for part in parts)
+
+        failures: list[Failure] = []
+        for chunk, scores in pool.run(
+            score_chunk, itertools.takewhile(lambda _: not failures, chunks)
+        ):
+            if isinstance(scores, Failure):
+                failures.append(scores)
+                continue
+            done[chunk.instances.start] = scores
+            if folder:
+                buffer = io.BytesIO()
+                np.savez(buffer, **scores)  # type: ignore[arg-type]
+                write_atomically(folder / f"{chunk.instances.start}.npz", buffer.getvalue())
+            advance(len(chunk.instances))
+        if failures:
+            return min(failures, key=lambda failure: failure.instance or 0)
+        return joined([done[start] for start in everything[::step]])
+
+
+def _saved_chunks(folder: Path | None) -> dict[int, Scores]:
+    done = {}
+    for path in folder.glob("*.npz") if folder else ():
+        # A chunk that cannot be read is only work to do again.
+        with contextlib.suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as saved:
+            done[int(path.stem)] = dict(saved)
+    return done
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    return versions

@@ -1,0 +1,113 @@
+"""The unit of work: one agent on a few consecutive instances. This runs in the workers."""
+
+import contextlib
+import dataclasses
+import sys
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from twr_agents import Allocator, make_agent, solve
+from twr_agents.agent import Agent
+from twr_agents.evaluation import Scores, play
+from twr_bench.running.contestants import Contestant, OneAtATime, reason_of
+from twr_bench.scoring.suites import STREAM
+from twr_gym import Allocation, Problem, Scenario
+
+_this_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Attributes:
+    key: Names the agent's version and the suite.
+    instances: In the suite's numbering.
+    episodes: The same in the scenario's: see `Suite.part`.
+    """
+
+    contestant: Contestant
+    key: str
+    instances: range
+    scenario: Scenario
+    episodes: range
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An agent raised, or gave an action that the env refused."""
+
+    agent: str
+    instance: int | None
+    reason: str
+
+    def __str__(self) -> str:
+        when = (
+            "could not be set up"
+            if self.instance is None
+            else f"failed on instance {self.instance}"
+        )
+        return f"Agent {self.agent!r} {when}: {self.reason}"
+
+
+def score_chunk(chunk: Chunk) -> Scores | Failure:
+    label = chunk.contestant.label
+    if label == "oracle":
+        return _oracle_and_bound(chunk.scenario, chunk.episodes)
+    try:
+        agent = _agent(chunk)
+    except Exception as error:
+        return Failure(label, None, reason_of(error))
+
+    if not isinstance(agent, OneAtATime):
+        with contextlib.suppress(Exception):  # One at a time, below, finds the instance.
+            return play(agent, chunk.scenario, STREAM, chunk.episodes)
+    parts = []
+    for instance, episode in zip(chunk.instances, chunk.episodes, strict=True):
+        try:
+            parts.append(play(agent, chunk.scenario, STREAM, range(episode, episode + 1)))
+        except (Exception, SystemExit) as error:
+            return Failure(label, instance, reason_of(error))
+    return joined(parts)
+
+
+def joined(parts: list[Scores]) -> Scores:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def use_one_thread() -> None:
+    """So that rates and times do not depend on the number of cores."""
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)
+
+
+def _agent(chunk: Chunk) -> Agent:
+    if getattr(_this_thread, "key", None) != chunk.key:
+        _this_thread.agent, _this_thread.key = chunk.contestant.build(chunk.scenario), chunk.key
+        use_one_thread()
+    return _this_thread.agent
+
+
+def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
+    """The oracle's scores, and the bound on any agent's rate: that of the true channels."""
+    # Exact observations, so that with perfect CSI the oracle's own solves give a true bound.
+    scenario = dataclasses.replace(scenario, observation_mode="dict")
+    bounds = []
+
+    def allocate(problem: Problem) -> Allocation:
+        solution = solve(problem)
+        bounds.append(solution.upper_bound)
+        return solution.allocation
+
+    def bound_the_truth(env: Any) -> None:
+        for problem in env.get_attr("problem"):
+            allocate(problem)
+
+    if scenario.has_perfect_csi or scenario.is_fair:
+        scores = play(Allocator(scenario, allocate), scenario, STREAM, episodes)
+    else:
+        scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes, bound_the_truth)
+    if not scenario.is_fair:  # A slot's bound says nothing of a whole episode's fairness.
+        scores["bound"] = np.reshape(bounds, (scenario.slots, -1)).mean(axis=0)
+    return scores

@@ -1,0 +1,107 @@
+"""Merging results into one table for each suite."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from twr_bench.scoring.results import Result, SuiteRecord
+from twr_bench.scoring.statistics import Row, ranked_rows
+from twr_bench.scoring.suites import SUITE_NAMES
+
+
+@dataclass(frozen=True)
+class Table:
+    suite: SuiteRecord
+    rows: list[Row]
+    mean_bound: float | None
+
+
+def read_results(places: Iterable[Path]) -> dict[Path, Result]:
+    """Every JSON file in or below the folders. A place may also be one file."""
+    results: dict[Path, Result] = {}
+    for place in places:
+        if not place.exists():
+            raise FileNotFoundError(
+                f"{place} does not exist; give a folder from `twr bench --out`."
+            )
+        paths = sorted(place.rglob("*.json")) if place.is_dir() else [place]
+        if not paths:
+            raise ValueError(f"{place} holds no results; make some with `twr bench --out`.")
+        results |= {path: Result.read(path) for path in paths}
+    return results
+
+
+def tables(results: dict[Path, Result], only: Collection[str] | None = None) -> list[Table]:
+    """Recompute every summary. With `only`, the other agents get no row."""
+    by_suite: dict[str, dict[Path, Result]] = defaultdict(dict)
+    for path, result in results.items():
+        by_suite[result.suite.name][path] = result
+    order = {name: place for place, name in enumerate(SUITE_NAMES)}
+    names = sorted(by_suite, key=lambda name: (order.get(name, len(order)), name))
+    return [_table(by_suite[name], only) for name in names]
+
+
+def check_comparable(suite: SuiteRecord, other: SuiteRecord, names: str) -> None:
+    if suite.fingerprint != other.fingerprint:
+        raise ValueError(
+            f"{names} have different instances under the name {suite.name}; keep them apart."
+        )
+    if suite.instances != other.instances:
+        raise ValueError(
+            f"{names} cover {suite.instances} and {other.instances} instances of {suite.name}; a "
+            "partial run cannot share a table with a fuller one, so keep them in separate folders."
+        )
+
+
+def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
+    (first_path, first), *_ = results.items()
+    distinct: dict[tuple[str, str], Result] = {}
+    for path, result in results.items():
+        check_comparable(first.suite, result.suite, f"{first_path} and {path}")
+        if ("fair_rate" in result.scores) != ("fair_rate" in first.scores):
+            raise ValueError(f"{first_path} and {path} hold different scores; one is damaged.")
+        # Every run has the oracle, so the same result may well arrive more than once.
+        twin = distinct.setdefault((result.agent, result.digest), result)
+        if not np.isclose(
+            twin.scores["rate"].mean(), result.scores["rate"].mean(), rtol=1e-4, atol=0
+        ):
+            raise ValueError(
+                f"{path} disagrees with another result of {result.agent!r}; keep one of them."
+            )
+
+    oracle = next((result for result in distinct.values() if result.agent == "oracle"), None)
+    if oracle is None:
+        raise ValueError(
+            f"{first_path} has no oracle result beside it, and shares need one; give the whole "
+            "folder that `twr bench --out` wrote."
+        )
+    shown = [result for result in distinct.values() if only is None or result.agent in only]
+    bound = oracle.scores.get("bound")
+    return Table(
+        oracle.suite,
+        ranked_rows(_entries(shown), oracle),
+        None if bound is None else float(bound.mean()),
+    )
+
+
+def _entries(results: list[Result]) -> dict[str, list[Result]]:
+    """Runs of `twr train` that differ only in their seeds are one entry."""
+    groups: dict[tuple[str, ...], list[Result]] = defaultdict(list)
+    for result in results:
+        recipe = result.training.get("recipe")
+        runs = groups[(recipe,) if recipe else (result.agent, result.digest)]
+        # The same seed again, say under another spelling of its path, is no further evidence.
+        if all(run.training.get("seed") != result.training.get("seed") for run in runs):
+            runs.append(result)
+    entries: dict[str, list[Result]] = {}
+    for runs in groups.values():
+        name = runs[0].training.get("name", runs[0].agent) if len(runs) > 1 else runs[0].agent
+        unique, copies = name, 1
+        while unique in entries:
+            copies += 1
+            unique = f"{name} ({copies})"
+        entries[unique] = sorted(runs, key=lambda run: (run.training.get("seed", 0), run.agent))
+    return entries

@@ -1,0 +1,141 @@
+"""From results to the rows of a table: means, bootstrap intervals, paired differences, ties."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from twr_agents.evaluation import objective
+from twr_bench.scoring.results import Result
+from twr_gym.numerics.arrays import Floats
+
+RESAMPLES = 2000
+Interval = tuple[float, float]
+
+
+@dataclass
+class Row:
+    """An entry of a table. docs/benchmarking.md defines the columns."""
+
+    rank: int
+    tied: bool
+    agent: str
+    kind: str
+    instances: int
+    mean_rate: float
+    rate_interval: Interval
+    fraction_of_oracle: float
+    fraction_of_bound: float | None
+    fifth_percentile_share: float
+    difference_to_oracle: float
+    difference_interval: Interval
+    difference_to_next: float | None
+    next_interval: Interval | None
+    fair_rate: float | None
+    fair_fraction_of_oracle: float | None
+    jain_index: float | None
+    seeds: int
+    seed_range: Interval | None
+    decision_ms: float
+    batched_decision_ms: float | None
+    training_steps: int | None
+    training_seconds: float | None
+    shares: Floats = field(repr=False)
+    runs: Sequence[Result] = field(repr=False)
+
+    def plain(self) -> dict[str, Any]:
+        """The columns, for JSON and CSV."""
+        return {column.name: getattr(self, column.name) for column in fields(self) if column.repr}
+
+
+def bootstrap_means(values: Floats, name: str = "") -> Floats:
+    """Resampled means of (training seeds, instances) values.
+
+    Every entry gets the same resamples of the instances, so subtracting two gives a paired
+    bootstrap. Seeds are resampled too, apart for each `name`.
+    """
+    seeds, instances = values.shape
+    random, means = np.random.default_rng(0), np.empty((RESAMPLES, seeds))
+    block = max(1, 2**18 // instances)  # Memory does not grow with the resamples.
+    for start in range(0, RESAMPLES, block):
+        picks = random.integers(instances, size=(min(block, RESAMPLES - start), instances))
+        means[start : start + block] = values[:, picks].mean(axis=2).T
+    random = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+    return np.take_along_axis(means, random.integers(seeds, size=means.shape), axis=1).mean(axis=1)
+
+
+def interval(resampled: Floats) -> Interval:
+    """The central 95%."""
+    low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
+    return low, high
+
+
+def ranked_rows(entries: dict[str, list[Result]], oracle: Result) -> list[Row]:
+    """Best first. An entry shares the rank above unless it is clearly below that rank's leader."""
+    reference = bootstrap_means(objective(oracle.scores)[None])
+    scored = [_row(name, runs, oracle, reference) for name, runs in entries.items()]
+    scored.sort(key=lambda pair: (-_ranked_mean(pair[0]), pair[0].agent))
+    leader, leader_means = None, reference
+    for place, (row, means) in enumerate(scored):
+        if leader is not None and interval(leader_means - means)[0] <= 0:
+            row.rank, row.tied, leader.tied = leader.rank, True, True
+        else:
+            row.rank, leader, leader_means = place + 1, row, means
+        for below, below_means in scored[place + 1 : place + 2]:
+            row.difference_to_next = _ranked_mean(row) - _ranked_mean(below)
+            row.next_interval = interval(means - below_means)
+    return [row for row, _ in scored]
+
+
+def _ranked_mean(row: Row) -> float:
+    return row.mean_rate if row.fair_rate is None else row.fair_rate
+
+
+def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tuple[Row, Floats]:
+    rates = np.array([run.scores["rate"] for run in runs])
+    ranked, best = np.array([objective(run.scores) for run in runs]), objective(oracle.scores)
+    means = bootstrap_means(ranked, name)
+    is_fair = "fair_rate" in oracle.scores
+    shares = _share(ranked, best)
+    by_seed = _share(ranked.mean(axis=1), best.mean()).tolist()
+    bound = oracle.scores.get("bound")
+
+    def mean_of(values: list[Any]) -> Any:
+        return None if None in values else float(np.mean(values))
+
+    steps = mean_of([run.training.get("steps") for run in runs])
+    row = Row(
+        rank=0,
+        tied=False,
+        agent=name,
+        kind=runs[0].kind,
+        instances=len(best),
+        mean_rate=float(rates.mean()),
+        rate_interval=interval(bootstrap_means(rates, name) if is_fair else means),
+        fraction_of_oracle=float(_share(rates.mean(), oracle.scores["rate"].mean())),
+        fraction_of_bound=None if bound is None else float(_share(rates.mean(), bound.mean())),
+        fifth_percentile_share=float(np.percentile(shares, 5)),
+        difference_to_oracle=float(ranked.mean() - best.mean()),
+        difference_interval=interval(means - reference),
+        difference_to_next=None,
+        next_interval=None,
+        fair_rate=float(ranked.mean()) if is_fair else None,
+        fair_fraction_of_oracle=float(np.mean(by_seed)) if is_fair else None,
+        jain_index=mean_of([run.scores["jain_index"].mean() for run in runs]) if is_fair else None,
+        seeds=len(runs),
+        seed_range=(min(by_seed), max(by_seed)) if len(runs) > 1 else None,
+        decision_ms=mean_of([run.decision_ms for run in runs]),
+        batched_decision_ms=mean_of([run.batched_ms for run in runs]),
+        training_steps=None if steps is None else round(steps),
+        training_seconds=mean_of([run.training.get("seconds") for run in runs]),
+        shares=shares.ravel(),
+        runs=runs,
+    )
+    return row, means
+
+
+def _share(part: Any, whole: Any) -> Floats:
+    """Where the oracle gets nothing, everyone has all of it."""
+    return np.divide(part, whole, out=np.ones(np.shape(part)), where=whole > 0)

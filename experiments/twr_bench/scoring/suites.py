@@ -1,0 +1,123 @@
+"""Frozen test sets. A suite's version changes whenever its instances would."""
+
+import dataclasses
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+from twr_gym import Scenario
+from twr_gym.engine.simulator import Simulator
+from twr_gym.keywords import keywords_of
+from twr_gym.numerics.checks import one_of, whole_number
+from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+
+SWEEP_POWERS_DB = range(0, 31, 5)
+
+# Name: (env id, keywords, instances). The sweep has the paper's channels at each power.
+_FROZEN: dict[str, tuple[str, dict[str, Any], int]] = {
+    "paper-v1": (DEFAULT_ENV_ID, {}, 3000),
+    "small-v1": ("TwoWayRelaySmall-v0", {}, 1000),
+    "large-v1": ("TwoWayRelayLarge-v0", {}, 100),
+    "fair-v1": ("TwoWayRelayFair-v0", {}, 60),
+    "delayed-v1": ("TwoWayRelayDelayed-v0", {}, 5000),
+    "3gpp-etu-v1": (DEFAULT_ENV_ID, {"profile": "3gpp-etu"}, 1000),
+} | {f"sweep-{db}db-v1": (DEFAULT_ENV_ID, {"relay_power_db": db}, 500) for db in SWEEP_POWERS_DB}
+SUITE_NAMES = list(_FROZEN)
+
+# Every suite draws from this named stream, which no seed reaches.
+STREAM = "benchmark-v1"
+_QUICK_DECISIONS = 500
+
+
+@dataclass(frozen=True)
+class Suite:
+    """The first `instances` episodes of a scenario.
+
+    Attributes:
+        name: A frozen suite's, or "custom-" and part of the fingerprint.
+        description: The env and its keywords.
+        size: The instances of the whole suite.
+    """
+
+    name: str
+    description: str
+    scenario: Scenario
+    size: int
+    instances: int
+    fingerprint: str
+
+    def part(self, episodes: range) -> tuple[Scenario, range]:
+        """The scenario and its episodes for some instances. A replay keeps only those."""
+        scenario = self.scenario
+        if not isinstance(scenario.channels, tuple):
+            return scenario, episodes
+        problems = scenario.channels[
+            episodes.start * scenario.slots : episodes.stop * scenario.slots
+        ]
+        return dataclasses.replace(scenario, channels=problems), range(len(episodes))
+
+
+def frozen_suites(name: str, instances: int | None = None) -> list[Suite]:
+    """The suites of a name. "paper" is the latest "paper-v…"; "sweep" and "all" are several."""
+    groups = {"all": SUITE_NAMES, "sweep": [n for n in SUITE_NAMES if n.startswith("sweep-")]}
+    groups |= {full.rsplit("-", 1)[0]: [full] for full in SUITE_NAMES}
+    groups |= {full: [full] for full in SUITE_NAMES}
+    one_of("suite", name, groups)
+    suites = []
+    for full in groups[name]:
+        env_id, keywords, size = _FROZEN[full]
+        scenario = scenario_for(env_id, keywords)
+        count = size if instances is None else whole_number("--instances", instances, 1, size)
+        suites.append(
+            Suite(full, _describe(env_id, keywords), scenario, size, count, fingerprint(scenario))
+        )
+    return suites
+
+
+def suite_for(
+    env_id: str, keywords: dict[str, Any], instances: int | None, **reading: Any
+) -> Suite:
+    """Part of the frozen suite that these settings match, or else a custom suite."""
+    scenario = scenario_for(env_id, keywords, **reading)
+    if isinstance(scenario.channels, tuple):
+        size = len(scenario.channels) // scenario.slots
+        if size == 0:
+            raise ValueError(
+                f"An episode needs {scenario.slots} instances, and the file has fewer."
+            )
+        count = size if instances is None else whole_number("--instances", instances, 1, size)
+    else:
+        default = max(
+            10, _QUICK_DECISIONS // scenario.slots // max(1, scenario.subcarriers // 32) ** 2
+        )
+        size = count = (
+            default if instances is None else whole_number("--instances", instances, 1, 10**7)
+        )
+        for name, (frozen_id, frozen_keywords, frozen_size) in _FROZEN.items():
+            if count <= frozen_size and scenario == scenario_for(frozen_id, frozen_keywords):
+                return frozen_suites(name, count)[0]
+    mark = fingerprint(scenario)
+    return Suite(
+        f"custom-{mark[:8]}", _describe(env_id, keywords | reading), scenario, size, count, mark
+    )
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """A digest of the settings and of the instances that they really give.
+
+    Values are rounded, since the last bits may differ between machines.
+    """
+    settings = keywords_of(scenario)
+    problems = settings.pop("channels", ())
+    simulator = Simulator(scenario, 2)
+    simulator.reset(simulator.everyone, options={"stream": STREAM, "episode": [0, 1]})
+    digest = hashlib.sha256(repr(sorted(settings.items())).encode())
+    for row in (*simulator.rows, *simulator.seen_rows):
+        digest.update(f"{row.sum():.4e} {row[0]:.4e} {row[len(row) // 2]:.4e};".encode())
+    for problem in problems:
+        digest.update(simulator.layout.row(problem).astype("<f4").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _describe(env_id: str, keywords: dict[str, Any]) -> str:
+    return ", ".join([env_id, *(f"{name}={value}" for name, value in keywords.items())])

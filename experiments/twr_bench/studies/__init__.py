@@ -1,0 +1,1 @@
+"""`twr reproduce` and `twr speed`."""

@@ -1,0 +1,210 @@
+"""`twr speed`. Each pair takes turns within one run, so a busy moment slows both sides."""
+
+import functools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from twr_agents import agent_names, make_agent, pretrained, solve, solve_many
+from twr_agents.extras import has_extra
+from twr_bench.running.chunks import use_one_thread
+from twr_bench.running.executors import open_pool
+from twr_bench.running.timing import seconds, time_decisions
+from twr_bench.studies.relaxation import relaxation_value
+from twr_gym import Problem, Scenario
+from twr_gym.registration import DEFAULT_ENV_ID
+
+# (what, the result, the figures behind it)
+Rows = list[tuple[str, str, str]]
+
+_FIRST_SOLUTION = (
+    "import os, numpy, twr_agents, twr_gym;"
+    "twr_agents.solve(twr_gym.Problem(numpy.ones((2, 3)), numpy.ones((2, 2, 3))));"
+    "os._exit(0)"
+)
+
+
+def _problems(count: int, **keywords: Any) -> list[Problem]:
+    env: Any = gym.make_vec(DEFAULT_ENV_ID, count, **keywords)
+    env.reset(options={"stream": "speed", "episode": range(count)})
+    return list(env.get_attr("problem"))
+
+
+def _in_turns(rounds: int, *actions: Callable[[], object]) -> list[float]:
+    """The median seconds of each action."""
+    times = [[seconds(action) for action in actions] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
+
+
+def _against_cvxpy(quick: bool) -> Rows:
+    problems = _problems(100 if quick else 1000)
+    gaps = [solution.gap for solution in solve_many(problems)]
+    ours, theirs, differences = [], [], []
+    for problem in problems[: 1 if quick else 5]:
+        values: list[float | None] = []
+        theirs.append(seconds(lambda: values.append(relaxation_value(problem))))  # noqa: B023
+        ours += _in_turns(9, functools.partial(solve, problem))
+        differences += [abs(solve(problem).upper_bound / value - 1) for value in values if value]
+    solved = f"Clarabel solved {len(differences)} of {len(theirs)}"
+    return [
+        (
+            "Speed-up over CVXPY with Clarabel",
+            f"{sum(theirs) / sum(ours):,.0f}×",
+            f"{1000 * statistics.mean(ours):.2f} ms, {statistics.mean(theirs):.1f} s",
+        ),
+        (
+            "Bound against CVXPY's value",
+            f"{max(differences):.0e}" if differences else "none",
+            solved,
+        ),
+        (
+            "Mean gap to the bound",
+            f"{np.mean(gaps):.1e}",
+            f"{len(gaps)} instances, largest {max(gaps):.1e}",
+        ),
+    ]
+
+
+def _workers(quick: bool) -> Rows:
+    """Two separate processes show what the cores allow: virtual ones may share a real one."""
+    problems = _problems(50 if quick else 200)
+    with open_pool(workers=2) as pool:
+
+        def in_processes() -> None:
+            list(pool.run(_solve_and_forget, [problems[::2], problems[1::2]]))
+
+        in_processes()
+        threads = (functools.partial(solve_many, problems, workers=n) for n in (1, 2))
+        one, *others = _in_turns(1 if quick else 9, *threads, in_processes)
+    names, each = ("Two workers over one", "Two separate processes over one"), 1000 / len(problems)
+    return [
+        (name, f"{one / two:.2f}×", f"{one * each:.2f} ms, {two * each:.2f} ms a solve")
+        for name, two in zip(names, others, strict=True)
+    ]
+
+
+def _solve_and_forget(problems: list[Problem]) -> None:
+    solve_many(problems)
+
+
+def _proofs(quick: bool) -> Rows:
+    problems, proved, times = _problems(50 if quick else 1000), 0, []
+    for problem in problems:
+        found: list[Any] = []
+        times.append(seconds(lambda: found.append(solve(problem, tolerance=1e-6, time_limit=1))))  # noqa: B023
+        proved += found[0].gap <= 1e-6 and times[-1] <= 1
+    detail = f"{len(problems)} instances, mean {1000 * np.mean(times):.1f} ms"
+    return [("Proved to 1e-6 within 1 s", f"{proved / len(problems):.1%}", detail)]
+
+
+def _growth(quick: bool) -> Rows:
+    count = 2 if quick else 10
+    small, large = _problems(10 * count), _problems(count, subcarriers=320)
+    short, long = _in_turns(1 if quick else 3, lambda: solve_many(small), lambda: solve_many(large))
+    short, long = 1000 * short / len(small), 1000 * long / len(large)
+
+    def peak_mib(**keywords: int) -> float:
+        (problem,) = _problems(1, **keywords)
+        tracemalloc.start()  # The kernels allocate nothing, so this sees it all.
+        solve(problem)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / 2**20
+
+    base, wide, crowded = (
+        peak_mib(subcarriers=320),
+        peak_mib(subcarriers=640),
+        peak_mib(subcarriers=320, users=16),
+    )
+    return [
+        ("Time at N=320 over N=32", f"{long / short:.0f}×", f"{long:.0f} ms, {short:.2f} ms"),
+        ("Memory at N=640 over N=320", f"{wide / base:.1f}×", f"{wide:.1f} MiB, {base:.1f} MiB"),
+        (
+            "Memory at M=16 over M=4 (N=320)",
+            f"{crowded / base:.1f}×",
+            f"{crowded:.1f} MiB, {base:.1f} MiB",
+        ),
+    ]
+
+
+def _envs(quick: bool) -> Rows:
+    cartpole, single = gym.make("CartPole-v1"), gym.make(DEFAULT_ENV_ID)
+    vector = gym.make_vec(DEFAULT_ENV_ID, 256, autoreset_mode="SameStep")
+    for env in (cartpole, single, vector):
+        env.reset(seed=0)
+    action, actions, count = single.action_space.sample(), vector.action_space.sample(), 2048
+
+    def balance() -> None:
+        for step in range(count):
+            if any(cartpole.step(step % 2)[2:4]):
+                cartpole.reset()
+
+    def decide() -> None:
+        for _ in range(count):
+            single.reset()
+            single.step(action)
+
+    def decide_in_vector() -> None:
+        for _ in range(count // 256):
+            vector.step(actions)
+
+    peer, *ours = (
+        1e6 * t / count for t in _in_turns(3 if quick else 11, balance, decide, decide_in_vector)
+    )
+    names = "One decision, in CartPole steps", "The same in a vector of 256"
+    return [
+        (name, f"{t / peer:.2f}", f"{t:.1f} µs, {peer:.1f} µs")
+        for name, t in zip(names, ours, strict=True)
+    ]
+
+
+def _start_up(quick: bool) -> Rows:
+    def first_solution(**variables: str) -> None:
+        subprocess.run(
+            [sys.executable, "-c", _FIRST_SOLUTION], check=True, env=os.environ | variables
+        )
+
+    rows = [
+        (
+            "New process to first solution",
+            f"{_in_turns(1 if quick else 5, first_solution)[0]:.1f} s",
+            "kernels cached",
+        )
+    ]
+    if not quick:
+        with tempfile.TemporaryDirectory() as empty:
+            compiling = seconds(lambda: first_solution(NUMBA_CACHE_DIR=empty))
+        rows.append(("The same, compiling", f"{compiling:.0f} s", "empty cache"))
+    return rows
+
+
+def _agents(quick: bool) -> Rows:
+    skipped = {"oracle-expected", "oracle-sum-rate"} | (
+        set() if has_extra("rl") else set(pretrained.FACTORIES)
+    )
+    agents = {name: make_agent(name, Scenario()) for name in agent_names() if name not in skipped}
+    use_one_thread()
+    rounds = [
+        [time_decisions(agent, Scenario()) for agent in agents.values()]
+        for _ in range(1 if quick else 3)
+    ]
+    times = dict(zip(agents, np.median(np.array(rounds, float), axis=0), strict=True))
+    return [
+        (
+            f"{name}: time over the oracle's, single and batched",
+            "{:.2f}×, {:.2f}×".format(*(pair / times["oracle"])),
+            "{:.2f} ms, {:.2f} ms".format(*pair),
+        )
+        for name, pair in times.items()
+    ]
+
+
+MEASUREMENTS = (_against_cvxpy, _workers, _proofs, _growth, _envs, _start_up, _agents)

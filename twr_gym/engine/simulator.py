@@ -1,0 +1,238 @@
+"""The one simulator. It runs a batch of envs; the single and vector envs are faces on it."""
+
+import functools
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from twr_gym.channels.cell import Cell
+from twr_gym.channels.given import Generated, Replay
+from twr_gym.channels.source import Clock, Source
+from twr_gym.engine.actions import Decisions, action_coding
+from twr_gym.engine.observations import observation_coding
+from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints
+from twr_gym.numerics.checks import check_sizes, whole_number
+from twr_gym.numerics.streams import stream_key
+from twr_gym.physics.rates import score
+from twr_gym.problem import Allocation, Problem
+from twr_gym.scenario import Scenario, from_db
+from twr_gym.tasks.fairness import Fairness
+
+# Gymnasium's argument types for a reset.
+Seed = int | None
+Options = Mapping[str, Any] | None
+
+
+class Outcome(NamedTuple):
+    """The result of a step. Each array has a row for every env; the reward is 0 if it sat out."""
+
+    reward: Floats
+    terminated: Bools
+    truncated: Bools
+    info: dict[str, Floats]
+
+
+class Simulator:
+    """The state of a batch of envs. Methods take the indices of the envs that they apply to.
+
+    Attributes:
+        rows: (envs, size) the true problems, in the order of `layout`.
+        seen_rows: What the agents see of them. With perfect CSI, the same array.
+    """
+
+    def __init__(self, scenario: Scenario, envs: int) -> None:
+        check_sizes(*scenario.shape, envs)
+        self.scenario = scenario
+        self.observations = observation_coding(scenario)
+        self.actions = action_coding(scenario)
+        self.layout = self.observations.layout
+        self.everyone = np.arange(envs)
+        self.rows = np.zeros((envs, self.layout.size))
+        self.seen_rows = self.rows if scenario.has_perfect_csi else self.rows.copy()
+
+        self._source = _source(scenario, envs)
+        self._fairness = Fairness(scenario, envs) if scenario.is_fair else None
+        keys = np.array([stream_key(secrets.randbits(128)) for _ in range(envs)])
+        self._clock = Clock(keys, np.arange(envs), np.full(envs, -1), np.zeros(envs, np.int64))
+        self._running = np.zeros(envs, dtype=bool)
+        self._given: dict[int, Floats] = {}
+        self._observation: Coded = None
+        self._last_step: tuple[Floats, Decisions, Bools] | None = None
+
+        powers = scenario.bs_power_db, scenario.ms_power_db
+        budgets = np.broadcast_to(scenario.relay_power_db, scenario.relays)
+        weights = np.broadcast_to(scenario.weights, scenario.users)
+        self._settings = np.concatenate([weights, from_db(powers), from_db(budgets)])
+        self._gain_count = self.layout.size - len(self._settings)
+
+    def reset(
+        self, envs: Ints, seeds: Sequence[Seed] | None = None, options: Options = None
+    ) -> None:
+        """Begin the next episode. `seeds` has an entry for each env of the whole batch.
+
+        The options are ``problem``, ``stream`` and ``episode``: see `TwoWayRelayEnv.reset`.
+        """
+        if seeds or options or self._given:
+            self._follow(envs, seeds, options or {})
+        where = self._where(envs)
+        self._clock.episodes[where] += 1
+        self._clock.slots[where] = 0
+        self._source.begin(envs, self._clock)
+        if self._fairness:
+            self._fairness.begin(envs)
+        if self._last_step:
+            self._last_step[2][where] = False
+        self._write_slot(envs)
+        self._running[where] = True
+
+    def observe(self) -> Coded:
+        """A new batch of observations."""
+        if self._observation is None:
+            self._observation = self.observations.encode(self.seen_rows)
+        if isinstance(self._observation, dict):
+            return {name: array.copy() for name, array in self._observation.items()}
+        return self._observation.copy()
+
+    def step(self, envs: Ints, decisions: Decisions) -> Outcome:
+        """Score the decisions, which have a row for each env of the whole batch."""
+        where = self._where(envs)
+        if np.count_nonzero(self._running[where]) < len(envs):
+            raise ResetNeeded("No episode is under way: call reset() before step().")
+        size, (users, relays, _) = len(self.rows), self.layout.shape
+        reward, spent = np.zeros(size), np.zeros((size, relays))
+        uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
+        arrays: Any = *self._fields.values(), *decisions, reward, uplink, downlink, spent
+        score(envs, *arrays)
+        info: dict[str, Floats]
+        info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
+        if self._fairness:
+            info["weighted_sum_rate"] = reward
+            reward = self._fairness.credit(uplink + downlink, self._fields["weights"])
+            info |= self._fairness.info()
+
+        acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+        acted[where] = True
+        if self.scenario.slots == 1:
+            self._last_step = self.rows, decisions, acted.copy()
+            self._running[where] = False
+            return Outcome(reward, acted, nobody, info)
+
+        # The observation has no clock, so the horizon truncates, on a real next slot.
+        self._last_step = self.rows.copy(), decisions, acted
+        self._clock.slots[where] += 1
+        self._write_slot(envs)
+        truncated = acted & (self._clock.slots == self.scenario.slots)
+        self._running[truncated] = False
+        return Outcome(reward, nobody, truncated, info)
+
+    def problem(self, env: int) -> Problem:
+        """The instance that the env's next step is scored on."""
+        if self._clock.episodes[env] < 0:
+            raise ResetNeeded("There is no problem yet: call reset() first.")
+        return self.layout.problem(self.rows[env])
+
+    def last_step(self, env: int) -> tuple[Problem, Allocation | None]:
+        """The problem and allocation of the env's last step; before any, just the problem."""
+        if self._last_step is None or not self._last_step[2][env]:
+            return self.problem(env), None
+        rows, decisions, _ = self._last_step
+        problem = self.layout.problem(rows[env])
+        return problem, decisions.allocation(env, problem.relay_power)
+
+    def user_positions(self, env: int) -> Floats | None:
+        """(M, 2) metres, or None for channels that were given, which have no geometry."""
+        if isinstance(self._source, Cell) and env not in self._given:
+            return self._source.user_positions[env].copy()
+        return None
+
+    def possible_rows(self, count: int, random: np.random.Generator) -> Floats:
+        """(envs, count, size) other truths behind the same imperfect CSI, to average over."""
+        assert isinstance(self._source, Cell)
+        rows = np.repeat(self.rows[:, None], count, axis=1)
+        for env in range(len(rows)):
+            rows[env, :, : self._gain_count] = self._source.redraws(env, self._clock, count, random)
+        return rows
+
+    def _where(self, envs: Ints) -> Ints | slice:
+        """A slice where one will do: it indexes several times faster."""
+        return slice(None) if len(envs) == len(self.everyone) else envs
+
+    def _write_slot(self, envs: Ints) -> None:
+        given = [env for env in envs.tolist() if env in self._given] if self._given else []
+        self.rows[self._where(envs), self._gain_count :] = self._settings
+        self._source.write(envs, self._clock, self.rows)
+        for env in given:
+            self.rows[env] = self._given[env]
+        if self._fairness:
+            self._fields["weights"][envs] = self._fairness.weights(envs, self._fields["weights"])
+        if self.seen_rows is not self.rows:
+            assert isinstance(self._source, Cell)
+            self.seen_rows[envs] = self.rows[envs]
+            drawn = np.setdiff1d(envs, given) if given else envs
+            self._source.write(drawn, self._clock, self.seen_rows, estimate=True)
+        self._observation = None
+
+    @functools.cached_property
+    def _fields(self) -> dict[str, Floats]:
+        return self.layout.split(self.rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of the views would no longer look into the copy of the rows.
+        return {name: value for name, value in vars(self).items() if name != "_fields"}
+
+    def _follow(self, envs: Ints, seeds: Sequence[Seed] | None, options: Mapping[str, Any]) -> None:
+        """Move to the streams, episodes and problems asked for."""
+        # Everything is checked before anything changes.
+        problems = self._option(options, "problem", self.layout.row)
+        episodes = self._option(options, "episode", _episode_number)
+        sources = self._option(options, "stream", _stream_name) or [_seed(s) for s in seeds or ()]
+        clock = self._clock
+        for env in envs.tolist():
+            source = sources[env] if sources else None
+            if source is not None:
+                clock.keys[env], clock.episodes[env] = stream_key(source), -1
+                clock.offsets[env] = 0 if isinstance(source, str) else source % 2**62
+            if episodes:
+                clock.episodes[env] = episodes[env] - 1
+            self._given.pop(env, None)
+            if problems:
+                self._given[env] = problems[env]
+
+    def _option(self, options: Mapping[str, Any], name: str, parse: Callable) -> list[Any]:
+        """An option's parsed value for each env, if given. It may be given once, or as a list."""
+        value = options.get(name)
+        if value is None:
+            return []
+        if not isinstance(value, list | tuple | range | np.ndarray):
+            return [parse(value)] * len(self.rows)
+        if len(value) != len(self.rows):
+            raise ValueError(
+                f"options[{name!r}] has {len(value)} entries; give one value, or one for each of "
+                f"the {len(self.rows)} envs."
+            )
+        return [parse(entry) for entry in value]
+
+
+def _source(scenario: Scenario, envs: int) -> Source:
+    if scenario.channels is None:
+        return Cell(scenario, envs)
+    if isinstance(scenario.channels, tuple):
+        return Replay(scenario.channels, scenario.slots)
+    return Generated(scenario.channels, scenario, envs)
+
+
+def _seed(seed: Any) -> Seed:
+    return None if seed is None else whole_number("seed", seed, least=0)
+
+
+def _stream_name(name: Any) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"options['stream'] must be a name, got {name!r}; pass a number as seed=.")
+    return name
+
+
+def _episode_number(episode: Any) -> int:
+    return whole_number("options['episode']", episode, least=0, most=2**61)

@@ -1,0 +1,1 @@
+"""Array types and checks, the way kernels are compiled, and counter-based random numbers."""

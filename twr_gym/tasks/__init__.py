@@ -1,0 +1,1 @@
+"""What lies between slots: the `Task` interface, and a file for each shipped task."""
