@@ -65,7 +65,7 @@ def test_relaynet_on_measured_responses():
 
 
 def test_relaynet_uses_no_solver(monkeypatch):
-    monkeypatch.setattr(solver.Network, "of", None)  # Every kernel of the oracle starts here.
+    monkeypatch.setattr(solver.ScaledProblem, "of", None)  # Every kernel of the oracle starts here.
     assert mean_score("relaynet", Scenario(), 2) > 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from twr_agents.agent import CodingAgent
 from twr_agents.oracle.heuristics import equal_power_assignment, refined, unpaired_assignment
-from twr_agents.oracle.network import Network, to_allocation
+from twr_agents.oracle.scaled import ScaledProblem, to_allocation
 from twr_gym import Allocation, Problem
 from twr_gym.engine.actions import Decisions
 from twr_gym.numerics.arrays import Floats
@@ -16,22 +16,22 @@ from twr_gym.numerics.arrays import Floats
 def epa(problem: Problem) -> Allocation:
     """Equal power: 1/N of a relay's budget on each of its pairs, with the best assignment."""
     subcarriers = problem.shape[2]
-    assignment = equal_power_assignment(Network.of(problem))
+    assignment = equal_power_assignment(ScaledProblem.of(problem))
     return to_allocation(problem, assignment, np.full(subcarriers, 1 / subcarriers))
 
 
 def epa_refined(problem: Problem) -> Allocation:
     """EPA's assignment, with optimal powers."""
-    network = Network.of(problem)
-    assignment = equal_power_assignment(network)
-    return to_allocation(problem, assignment, refined(network, assignment).shares)
+    scaled = ScaledProblem.of(problem)
+    assignment = equal_power_assignment(scaled)
+    return to_allocation(problem, assignment, refined(scaled, assignment).shares)
 
 
 def greedy(problem: Problem) -> Allocation:
     """No pairing: each subcarrier takes its best link at equal power, then powers are optimal."""
-    network = Network.of(problem)
-    assignment = unpaired_assignment(network)
-    return to_allocation(problem, assignment, refined(network, assignment).shares)
+    scaled = ScaledProblem.of(problem)
+    assignment = unpaired_assignment(scaled)
+    return to_allocation(problem, assignment, refined(scaled, assignment).shares)
 
 
 class RandomAllocator(CodingAgent):

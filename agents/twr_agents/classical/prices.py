@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from twr_agents.agent import CodingAgent, Kind
 from twr_agents.oracle.heuristics import refined
-from twr_agents.oracle.network import to_allocation
+from twr_agents.oracle.scaled import to_allocation
 from twr_agents.oracle.solver import Solver
 from twr_gym import Allocation, Problem
 from twr_gym.engine.actions import Decisions, checked_action
@@ -27,7 +27,7 @@ def allocate_at_prices(problem: Problem, action: Floats) -> Allocation:
     solver = Solver(problem)
     prices = max(solver.rate, 1e-50) * 10 ** (2 * np.clip(action, -1, 1) - 1)
     _, assignment = solver.respond(solver.root(), prices)
-    return to_allocation(problem, assignment, refined(solver.network, assignment).shares)
+    return to_allocation(problem, assignment, refined(solver.scaled, assignment).shares)
 
 
 class PriceDecoder(CodingAgent):

@@ -1,6 +1,6 @@
 """The oracle: a feasible allocation, with a proof of how close to optimal it is.
 
-docs/oracle.md explains the method. Reading order: network, power, pricing, assignment, mixing,
+docs/oracle.md explains the method. Reading order: scaled, power, pricing, assignment, mixing,
 search, recovery, solver, branching.
 """
 
@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from twr_agents.oracle.branching import close_gap
-from twr_agents.oracle.network import to_allocation
+from twr_agents.oracle.scaled import to_allocation
 from twr_agents.oracle.solver import Solver
 from twr_agents.oracle.subgradient import descend
 from twr_gym import Allocation, Problem
@@ -78,7 +78,7 @@ def solve(
         raise TypeError(f"solve() takes a twr_gym.Problem, got {type(problem).__name__}.")
     _check_options(method, tolerance, time_limit)
     solver = Solver(problem, time.perf_counter() + (math.inf if time_limit is None else time_limit))
-    if solver.rate == 0 and solver.network.is_dead:
+    if solver.rate == 0 and solver.scaled.is_dead:
         bound, share_prices = 0.0, np.zeros(len(problem.relay_power))
     else:
         bound, share_prices = _bound(solver, method, tolerance)

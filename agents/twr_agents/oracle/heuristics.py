@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from twr_agents.oracle.network import Network
 from twr_agents.oracle.power import candidate_table, relay_table
 from twr_agents.oracle.recovery import Incumbent, recover
+from twr_agents.oracle.scaled import ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import kernel
 from twr_gym.numerics.simd import log_of_sum
 from twr_gym.physics.rates import end_to_end_snrs
 
 
-def _with_best_links(network: Network, pairing: Ints) -> Ints:
+def _with_best_links(scaled: ScaledProblem, pairing: Ints) -> Ints:
     """The pairing, with the link that has the best rate at equal power on each pair."""
-    snr, reach = network.snr, network.reach[..., pairing] / len(pairing)
+    snr, reach = scaled.snr, scaled.reach[..., pairing] / len(pairing)
     up, down = end_to_end_snrs(snr[1:], snr[0], reach[0], reach[1:])
-    rates = np.log1p(up + down + up * down) * network.weights[:, None, None]
+    rates = np.log1p(up + down + up * down) * scaled.weights[:, None, None]
     link = rates.reshape(-1, len(pairing)).argmax(axis=0)
     return np.array([pairing, *np.divmod(link, snr.shape[1])])
 
@@ -32,29 +32,29 @@ def _best_equal_power_rates(snr: Floats, reach: Floats, weights: Floats, best: F
                     best[i, j] = max(best[i, j], weight * log_of_sum(1.0, up + down + up * down))
 
 
-def unpaired_assignment(network: Network) -> Ints:
+def unpaired_assignment(scaled: ScaledProblem) -> Ints:
     """Each subcarrier is forwarded on itself, by the link with the best rate at equal power."""
-    return _with_best_links(network, np.arange(network.snr.shape[2]))
+    return _with_best_links(scaled, np.arange(scaled.snr.shape[2]))
 
 
-def equal_power_assignment(network: Network) -> Ints:
+def equal_power_assignment(scaled: ScaledProblem) -> Ints:
     """The best pairing and links at equal power."""
     from scipy.optimize import linear_sum_assignment  # Slow to import, and the oracle needs none.
 
-    subcarriers = network.snr.shape[2]
+    subcarriers = scaled.snr.shape[2]
     best = np.zeros((subcarriers, subcarriers))
-    _best_equal_power_rates(network.snr, network.reach / subcarriers, network.weights, best)
-    return _with_best_links(network, linear_sum_assignment(best, maximize=True)[1])
+    _best_equal_power_rates(scaled.snr, scaled.reach / subcarriers, scaled.weights, best)
+    return _with_best_links(scaled, linear_sum_assignment(best, maximize=True)[1])
 
 
-def refined(network: Network, assignment: Ints) -> Incumbent:
+def refined(scaled: ScaledProblem, assignment: Ints) -> Incumbent:
     """The assignment with its exact optimal powers."""
-    _, relays, subcarriers = network.snr.shape
+    _, relays, subcarriers = scaled.snr.shape
     best = Incumbent.none(relays, subcarriers)
     scratch = (
         candidate_table(subcarriers),
         np.empty((3, subcarriers), np.int64),
         relay_table(relays),
     )
-    recover(network, assignment[None], best, 0.0, True, *scratch)
+    recover(scaled, assignment[None], best, 0.0, True, *scratch)
     return best

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
 from twr_agents.oracle.power import (
     CURVATURE,
     POWER,
@@ -21,6 +20,7 @@ from twr_agents.oracle.power import (
     load,
     water_fill,
 )
+from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import routine
 
@@ -62,7 +62,7 @@ class Bundle(NamedTuple):
 
 @routine
 def mix(
-    network: Network,
+    scaled: ScaledProblem,
     bundle: Bundle,
     size: int,
     bound: float,
@@ -75,7 +75,7 @@ def mix(
     It stops once what is left to gain is small beside the distance to `bound`.
     """
     numbers = bundle.numbers
-    count = _load_distinct(network, bundle, size, table, relay)
+    count = _load_distinct(scaled, bundle, size, table, relay)
     rate, gap, barrier, merit, length = 0.0, math.inf, 0.0, -math.inf, 0.0
     for _ in range(_MAX_EVALUATIONS):
         for c in range(count):
@@ -117,7 +117,9 @@ def mix(
 
 
 @routine
-def _load_distinct(network: Network, bundle: Bundle, size: int, table: Floats, relay: Ints) -> int:
+def _load_distinct(
+    scaled: ScaledProblem, bundle: Bundle, size: int, table: Floats, relay: Ints
+) -> int:
     """Load the assignments' candidates. Most are shared, and those are loaded once."""
     chosen, count = bundle.assignments, 0
     for i in range(chosen.shape[2]):
@@ -130,7 +132,7 @@ def _load_distinct(network: Network, bundle: Bundle, size: int, table: Floats, r
             ):
                 twin += 1
             if twin == s:
-                load(table, count, network, i, j, u, k)
+                load(table, count, scaled, i, j, u, k)
                 relay[count], bundle.candidate[s, i] = k, count
                 count += 1
             bundle.candidate[s, i] = bundle.candidate[twin, i]

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from twr_agents.oracle.network import Network
+from twr_agents.oracle.scaled import ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import inlined, routine
 from twr_gym.numerics.simd import log_of_sum
@@ -43,13 +43,13 @@ def relay_table(relays: int) -> Floats:
 
 
 @inlined
-def load(table: Floats, c: int, network: Network, i: int, j: int, u: int, k: int) -> None:
+def load(table: Floats, c: int, scaled: ScaledProblem, i: int, j: int, u: int, k: int) -> None:
     """Make column c the link (u, k) on the pair (i, j), with no power and all of the time."""
-    a, b = network.snr[1 + u, k, i], network.snr[0, k, i]
+    a, b = scaled.snr[1 + u, k, i], scaled.snr[0, k, i]
     table[A, c], table[B, c] = a, b
-    table[X, c] = network.reach[0, k, j] / (1.0 + a + b)
-    table[Y, c] = network.reach[1 + u, k, j] / (1.0 + a + b)
-    table[WEIGHT, c], table[POWER, c], table[SHARE, c] = network.weights[u], 0.0, 1.0
+    table[X, c] = scaled.reach[0, k, j] / (1.0 + a + b)
+    table[Y, c] = scaled.reach[1 + u, k, j] / (1.0 + a + b)
+    table[WEIGHT, c], table[POWER, c], table[SHARE, c] = scaled.weights[u], 0.0, 1.0
 
 
 @inlined

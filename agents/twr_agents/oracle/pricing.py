@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
 from twr_agents.oracle.power import (
     POWER,
     PRICE,
@@ -18,6 +17,7 @@ from twr_agents.oracle.power import (
     buy_power,
     fill_profits,
 )
+from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
 from twr_gym.numerics.arrays import Bools, Floats, Ints
 from twr_gym.numerics.jit import routine
 
@@ -43,7 +43,7 @@ class Allowed(NamedTuple):
 
 @routine
 def price_pairs(
-    network: Network,
+    scaled: ScaledProblem,
     allowed: Allowed,
     prices: Floats,
     profit: Floats,
@@ -67,21 +67,21 @@ def price_pairs(
         # Few candidates can win. Pack those side by side, for the vector loops.
         count = 0
         for k in range(relays):
-            b, price, leader, lead = network.snr[0, k, i], prices[k], 0, -1.0
+            b, price, leader, lead = scaled.snr[0, k, i], prices[k], 0, -1.0
             for u in range(users):
-                if allowed.mac[i, u, k] and network.weights[u] * network.snr[1 + u, k, i] > lead:
-                    leader, lead = u, network.weights[u] * network.snr[1 + u, k, i]
-            leader_a = network.snr[1 + leader, k, i]
+                if allowed.mac[i, u, k] and scaled.weights[u] * scaled.snr[1 + u, k, i] > lead:
+                    leader, lead = u, scaled.weights[u] * scaled.snr[1 + u, k, i]
+            leader_a = scaled.snr[1 + leader, k, i]
             for u in range(users):
                 if not allowed.mac[i, u, k]:
                     continue
-                a, weight = network.snr[1 + u, k, i], network.weights[u]
+                a, weight = scaled.snr[1 + u, k, i], scaled.weights[u]
                 scale = 1.0 / (1.0 + a + b)
                 # A user whose weight, A and y are all below the leader's loses at any power.
-                trails = (u != leader) & (a <= leader_a) & (weight <= network.weights[leader])
+                trails = (u != leader) & (a <= leader_a) & (weight <= scaled.weights[leader])
                 leader_scale = 1.0 / (1.0 + leader_a + b) if trails else 0.0
-                to_bs, to_ms = network.reach[0, k], network.reach[1 + u, k]
-                to_leader, relay_open = network.reach[1 + leader, k], allowed.bc[k]
+                to_bs, to_ms = scaled.reach[0, k], scaled.reach[1 + u, k]
+                to_leader, relay_open = scaled.reach[1 + leader, k], allowed.bc[k]
                 for place in range(open_count):
                     # Unsigned indices skip the test for wrapping around.
                     column, c = np.uint64(open_columns[place]), np.uint64(count)
@@ -102,7 +102,7 @@ def price_pairs(
 
 @routine
 def choose_links(
-    network: Network, allowed: Allowed, prices: Floats, link: Ints, assignment: Ints
+    scaled: ScaledProblem, allowed: Allowed, prices: Floats, link: Ints, assignment: Ints
 ) -> None:
     """Complete an assignment from its pairing. An idle pair takes the link nearest to a profit."""
     subcarriers, users, relays = allowed.mac.shape
@@ -111,9 +111,9 @@ def choose_links(
         chosen, nearest = link[i, j], -1.0
         for u in range(users if chosen < 0 else 0):
             for k in range(relays):
-                a, b = network.snr[1 + u, k, i], network.snr[0, k, i]
-                gain = a * network.reach[0, k, j] + b * network.reach[1 + u, k, j]
-                ratio = network.weights[u] * gain / ((1.0 + a + b) * prices[k])
+                a, b = scaled.snr[1 + u, k, i], scaled.snr[0, k, i]
+                gain = a * scaled.reach[0, k, j] + b * scaled.reach[1 + u, k, j]
+                ratio = scaled.weights[u] * gain / ((1.0 + a + b) * prices[k])
                 if ratio > nearest and allowed.mac[i, u, k] and allowed.bc[k, j]:
                     chosen, nearest = u * relays + k, ratio
         assignment[USER, i], assignment[RELAY, i] = chosen // relays, chosen % relays

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
 from twr_agents.oracle.power import (
     LOWEST_PRICE,
     POWER,
@@ -21,6 +20,7 @@ from twr_agents.oracle.power import (
     load,
     water_fill,
 )
+from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import kernel, routine
 
@@ -53,7 +53,7 @@ class Incumbent(NamedTuple):
 
 @kernel
 def recover(
-    network: Network,
+    scaled: ScaledProblem,
     assignments: Ints,
     best: Incumbent,
     good_enough: float,
@@ -66,11 +66,11 @@ def recover(
 
     A best that is already `polished` is left alone, unless one of the assignments beats it.
     """
-    users, subcarriers = len(network.weights), len(best.shares)
+    users, subcarriers = len(scaled.weights), len(best.shares)
     improved = not polished
     for s in range(len(assignments)):
         _copy(assignments[s], best.trial)
-        improved |= _attempt(network, best, table, labels[0], relays)
+        improved |= _attempt(scaled, best, table, labels[0], relays)
 
     mac_of, visited = labels[1], labels[2]
     while improved and best.rate[0] < good_enough:
@@ -88,7 +88,7 @@ def recover(
                         (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
                     )
                     best.trial[PAIRING, i], best.trial[USER, i], best.trial[RELAY, i] = j, u, k
-                    load(table, count, network, i, j, u, k)
+                    load(table, count, scaled, i, j, u, k)
                     table[PRICE, count] = best.prices[k]
                     visited[i], gain, count, i = 1, gain - best.profits[i], count + 1, mac_of[j]
                 if differs:
@@ -97,13 +97,13 @@ def recover(
                     for c in range(count):
                         gain += table[PROFIT, c]
                     if gain > 0:
-                        improved |= _attempt(network, best, table, labels[0], relays)
+                        improved |= _attempt(scaled, best, table, labels[0], relays)
                     _copy(best.assignment, best.trial)
 
         for i in range(subcarriers):
             for k in range(len(best.prices)):
                 for u in range(users):
-                    load(table, u, network, i, best.assignment[PAIRING, i], u, k)
+                    load(table, u, scaled, i, best.assignment[PAIRING, i], u, k)
                     table[PRICE, u] = best.prices[k]
                 buy_power(table, users)
                 fill_profits(table, users)
@@ -113,16 +113,18 @@ def recover(
                 differs = (top != best.trial[USER, i]) | (k != best.trial[RELAY, i])
                 if differs and table[PROFIT, top] > best.profits[i]:
                     best.trial[USER, i], best.trial[RELAY, i] = top, k
-                    improved |= _attempt(network, best, table, labels[0], relays)
+                    improved |= _attempt(scaled, best, table, labels[0], relays)
 
 
 @routine
-def _attempt(network: Network, best: Incumbent, table: Floats, relay: Ints, relays: Floats) -> bool:
+def _attempt(
+    scaled: ScaledProblem, best: Incumbent, table: Floats, relay: Ints, relays: Floats
+) -> bool:
     """Give the trial its exact powers, and keep it if it is better. Then trial = best."""
     trial, subcarriers = best.trial, len(best.shares)
     for i in range(subcarriers):
         relay[i] = trial[RELAY, i]
-        load(table, i, network, i, trial[PAIRING, i], trial[USER, i], relay[i])
+        load(table, i, scaled, i, trial[PAIRING, i], trial[USER, i], relay[i])
     water_fill(table, relay, subcarriers, relays)
     fill_profits(table, subcarriers)
     rate = 0.0

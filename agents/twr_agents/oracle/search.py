@@ -9,9 +9,9 @@ import math
 
 from twr_agents.oracle.assignment import assign
 from twr_agents.oracle.mixing import MIX, Bundle, mix
-from twr_agents.oracle.network import PAIRING, Network
 from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
 from twr_agents.oracle.pricing import Allowed, choose_links, price_pairs
+from twr_agents.oracle.scaled import PAIRING, ScaledProblem
 from twr_agents.oracle.workspace import Workspace
 from twr_gym.numerics.arrays import Floats
 from twr_gym.numerics.jit import kernel
@@ -19,7 +19,7 @@ from twr_gym.numerics.jit import kernel
 
 @kernel
 def search(
-    network: Network,
+    scaled: ScaledProblem,
     allowed: Allowed,
     bundle: Bundle,
     work: Workspace,
@@ -55,10 +55,10 @@ def search(
                 for i in range(chosen.shape[2]):
                     chosen[least, row, i] = chosen[size, row, i]
 
-        price_pairs(network, allowed, prices, work.profit, work.link, work.table, work.labels)
+        price_pairs(scaled, allowed, prices, work.profit, work.link, work.table, work.labels)
         dual = assign(work.profit, work.rent, chosen[size, PAIRING], work.table[0], work.labels)
         if dual > -math.inf:
-            choose_links(network, allowed, prices, work.link, chosen[size])
+            choose_links(scaled, allowed, prices, work.link, chosen[size])
         for k in range(len(prices)):
             work.prices[k] = prices[k]
             dual += prices[k]
@@ -77,7 +77,7 @@ def search(
             weights[s] = 0.5 * (weights[s] + 1e-4) / total
         weights[size] = 0.5 if size else 1.0
         size += 1
-        rate = mix(network, bundle, size, bound, work.table, work.labels[0], work.relays)
+        rate = mix(scaled, bundle, size, bound, work.table, work.labels[0], work.relays)
         for k in range(len(prices)):
             prices[k] = max(work.relays[RELAY_PRICE, k], LOWEST_PRICE * max(rate, 1e-3 * bound))
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from twr_agents.oracle.heuristics import refined, unpaired_assignment
 from twr_agents.oracle.mixing import MIX, Bundle
-from twr_agents.oracle.network import Network
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.recovery import recover
+from twr_agents.oracle.scaled import ScaledProblem
 from twr_agents.oracle.search import search
 from twr_agents.oracle.workspace import Workspace
 from twr_gym import Problem
@@ -45,11 +45,11 @@ class Solver:
         self, problem: Problem, deadline: float = np.inf, passes_per_call: int = 0
     ) -> None:
         users, relays, subcarriers = problem.shape
-        self.network = Network.of(problem)
+        self.scaled = ScaledProblem.of(problem)
         self.deadline = deadline
         self.passes = 0
         self.bounds: list[float] = []  # One for each call of the search, to plot its convergence.
-        self.best = refined(self.network, unpaired_assignment(self.network))
+        self.best = refined(self.scaled, unpaired_assignment(self.scaled))
         self._bundle = Bundle.empty(relays, subcarriers)
         self.work = Workspace.empty(*problem.shape, len(self._bundle.assignments))
         self._max_passes = 60 + 20 * relays
@@ -66,10 +66,10 @@ class Solver:
 
     def root(self) -> Branch:
         """The whole problem, from the incumbent."""
-        nodes, relays, subcarriers = self.network.snr.shape
+        nodes, relays, subcarriers = self.scaled.snr.shape
         # A relay that the start leaves idle has no price yet, and would outbid all the others.
         # The second floor keeps powers finite after a start that is worth nothing.
-        floor = max(0.1 * self.best.prices.max(), 1e-50 * self.network.weights.max())
+        floor = max(0.1 * self.best.prices.max(), 1e-50 * self.scaled.weights.max())
         prices = np.maximum(self.best.prices, floor)
         allowed = Allowed.everything(nodes - 1, relays, subcarriers)
         return Branch(allowed, np.inf, prices, self.best.assignment[None].copy(), np.ones(1))
@@ -78,7 +78,7 @@ class Solver:
         """One pass: the dual function at the prices, and the assignment that attains it."""
         # An infinite cutoff ends the search straight after its first pass.
         _, dual, _, _ = search(
-            self.network, branch.allowed, self._bundle, self.work, prices, prices,
+            self.scaled, branch.allowed, self._bundle, self.work, prices, prices,
             0, np.inf, np.inf, 0.0, 1,
         )  # fmt: skip
         self.passes += 1
@@ -93,7 +93,7 @@ class Solver:
         remaining = self._max_passes
         while remaining:
             size, branch.bound, passes, finished = search(
-                self.network, branch.allowed, bundle, work, next_prices, branch.prices,
+                self.scaled, branch.allowed, bundle, work, next_prices, branch.prices,
                 size, branch.bound, cutoff, precision, min(remaining, self._passes_per_call),
             )  # fmt: skip
             self.passes += passes
@@ -103,6 +103,6 @@ class Solver:
             branch.assignments = bundle.assignments[:size].copy()
             branch.weights = bundle.numbers[MIX, :size].copy()
             recover(
-                self.network, branch.assignments, self.best, branch.bound * (1 - precision),
+                self.scaled, branch.assignments, self.best, branch.bound * (1 - precision),
                 cutoff > 0, work.table, work.labels, work.relays,
             )  # fmt: skip

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from twr_agents.oracle.heuristics import refined
-from twr_agents.oracle.network import PAIRING, RELAY, USER, Network
 from twr_agents.oracle.power import LOWEST_PRICE, POWER, PRICE, buy_power, load
+from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
 from twr_agents.oracle.solver import Branch, Solver
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import kernel
@@ -24,7 +24,7 @@ def descend(solver: Solver, root: Branch, precision: float, max_passes: int = 30
         dual, assignment = solver.respond(root, prices)
         if dual < root.bound:
             root.bound, root.prices, best_assignment = dual, prices, assignment
-        _buy(solver.network, assignment, prices, table)
+        _buy(solver.scaled, assignment, prices, table)
         demand = table[POWER, : assignment.shape[1]]
         imbalance = 1.0 - np.bincount(assignment[RELAY], demand, len(prices))
         settled = np.abs(imbalance) @ prices <= precision * dual and imbalance.min() > -1
@@ -32,13 +32,13 @@ def descend(solver: Solver, root: Branch, precision: float, max_passes: int = 30
             break
         step = 0.5 * start / math.sqrt(solver.passes) / max(1.0, -imbalance.min())
         prices = np.maximum(LOWEST_PRICE * start, prices - step * imbalance)
-    solver.best = refined(solver.network, best_assignment)
+    solver.best = refined(solver.scaled, best_assignment)
 
 
 @kernel
-def _buy(network: Network, assignment: Ints, prices: Floats, table: Floats) -> None:
+def _buy(scaled: ScaledProblem, assignment: Ints, prices: Floats, table: Floats) -> None:
     for i in range(assignment.shape[1]):
         k = assignment[RELAY, i]
-        load(table, i, network, i, assignment[PAIRING, i], assignment[USER, i], k)
+        load(table, i, scaled, i, assignment[PAIRING, i], assignment[USER, i], k)
         table[PRICE, i] = prices[k]
     buy_power(table, assignment.shape[1])

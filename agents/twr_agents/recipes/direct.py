@@ -28,7 +28,7 @@ class DirectLearner(Learner):
         self._scenario, self._imitate, self._vary, self._device = scenario, imitate, vary, device
         self._peak_rate = 4e-3 if init is None else 2e-3
         self.model = (init or RelayNet()).to(device)
-        self.network = {"kind": "relaynet", **self.model.architecture}
+        self.architecture = {"kind": "relaynet", **self.model.architecture}
         self.agent = RelayNetAgent(scenario, self.model)
         self.optimizers = [torch.optim.Adam(self.model.parameters(), betas=(0.9, 0.99), fused=True)]
 

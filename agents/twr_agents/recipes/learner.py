@@ -13,13 +13,13 @@ from twr_agents.agent import Agent
 class Learner(ABC):
     """Attributes:
     model: The part that is saved as the agent.
-    network: Its entry in the card.
+    architecture: How to rebuild it, for the card.
     agent: Plays with the present weights.
     optimizers: All that training steps.
     """
 
     model: nn.Module
-    network: dict[str, Any]
+    architecture: dict[str, Any]
     agent: Agent
     optimizers: list[torch.optim.Optimizer]
 

@@ -80,6 +80,6 @@ def relay_ppo(scenario: Scenario, device: str, init: RelayNet | None) -> SB3Lear
     network = learner.model = learner.algorithm.policy.network
     if init:
         network.load_state_dict(init.state_dict())
-    learner.network = {"kind": "relaynet", **network.architecture}
+    learner.architecture = {"kind": "relaynet", **network.architecture}
     learner.agent = RelayNetAgent(scenario, network)
     return learner

@@ -65,7 +65,7 @@ def stock_learner(scenario: Scenario, algo: str, prices: bool, device: str) -> S
         **settings,
     )  # fmt: skip
     learner.model = learner.algorithm.policy
-    learner.network = {
+    learner.architecture = {
         "kind": "mlp", "algo": algo, "hidden": _HIDDEN, "shape": scenario.shape, "prices": prices,
     }  # fmt: skip
     learner.agent = ModelAgent(scenario, learner.model)

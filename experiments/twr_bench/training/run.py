@@ -107,7 +107,7 @@ class Run:
             "validation_share": self.best.share,
             "curve": [[point.steps, round(point.share, 5)] for point in self.curve],
         }
-        storage.write_card(self.folder, self._learner.network, training)
+        storage.write_card(self.folder, self._learner.architecture, training)
         lines = ["steps,seconds,share_of_oracle", *(",".join(map(str, p)) for p in self.curve)]
         write_atomically(self.folder / "curve.csv", "\n".join(lines) + "\n")
         figure = learning_curve_figure({settings.name: [training["curve"]]}, self.epa_share)

@@ -15,7 +15,7 @@ _SMALLEST = 1e-40
 PAIRING, USER, RELAY = range(3)
 
 
-class Network(NamedTuple):
+class ScaledProblem(NamedTuple):
     """What the kernels read. Node 0 is the base station, and node 1 + u is user u.
 
     Attributes:
@@ -29,14 +29,14 @@ class Network(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, problem: Problem) -> "Network":
+    def of(cls, problem: Problem) -> "ScaledProblem":
         gains = np.concatenate([problem.bs_gain[None], problem.ms_gain])
         snr = gains * (problem.ms_power / gains.shape[2])
         snr[0] = problem.bs_gain * (problem.bs_power / gains.shape[2])
-        network = cls(snr, gains * problem.relay_power[:, None], problem.weights * BITS_PER_NAT)
-        for array in network:
+        scaled = cls(snr, gains * problem.relay_power[:, None], problem.weights * BITS_PER_NAT)
+        for array in scaled:
             np.maximum(array, _SMALLEST, out=array, where=array > 0)
-        return network
+        return scaled
 
     @property
     def is_dead(self) -> bool:
