@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.checks import check_sizes, linear_values, real_array
+from twr_gym.numerics.checks import check_sizes, linear_arrays, real_array
 from twr_gym.physics.rates import score
 
 # A relay may overspend by this share of its budget, to allow for rounding. An action is scaled
@@ -109,13 +109,21 @@ class Problem(_FrozenArrays):
             )
         users, relays, subcarriers = ms_gain.shape
         check_sizes(users, relays, subcarriers)
+        arrays = linear_arrays(
+            bs_gain=bs_gain,
+            ms_gain=ms_gain,
+            bs_power=bs_power,
+            ms_power=ms_power,
+            relay_power=relay_power,
+            weights=weights,
+        )
         self._freeze(
-            bs_gain=linear_values("bs_gain", bs_gain),
-            ms_gain=linear_values("ms_gain", ms_gain),
-            bs_power=_scalar("bs_power", bs_power),
-            ms_power=_scalar("ms_power", ms_power),
-            relay_power=_one_each("relay_power", relay_power, relays, "relay"),
-            weights=_one_each("weights", weights, users, "user"),
+            bs_gain=arrays["bs_gain"],
+            ms_gain=arrays["ms_gain"],
+            bs_power=_scalar("bs_power", arrays["bs_power"]),
+            ms_power=_scalar("ms_power", arrays["ms_power"]),
+            relay_power=_one_each("relay_power", arrays["relay_power"], relays, "relay"),
+            weights=_one_each("weights", arrays["weights"], users, "user"),
         )
 
     @property
@@ -199,18 +207,16 @@ def whole_numbers(name: str, value: ArrayLike) -> Ints:
     return array.astype(np.int64)
 
 
-def _scalar(name: str, value: float) -> float:
-    array = linear_values(name, value)
+def _scalar(name: str, array: Floats) -> float:
     if array.size != 1:
         raise ValueError(f"{name} must be a single number, got shape {array.shape}.")
     return array.item()
 
 
-def _one_each(name: str, value: ArrayLike, count: int, owner: str) -> Floats:
-    array = linear_values(name, value)
+def _one_each(name: str, array: Floats, count: int, owner: str) -> Floats:
     if array.shape not in ((), (count,)):
         raise ValueError(
             f"{name} must be a single number or one per {owner}, shape ({count},); "
             f"got shape {array.shape}."
         )
-    return np.full(count, array)
+    return array if array.ndim else np.full(count, array)

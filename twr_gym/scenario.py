@@ -1,11 +1,11 @@
 """The fixed settings of an environment."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from twr_gym.channels.given import ChannelGenerator
 from twr_gym.numerics.arrays import Floats
 from twr_gym.numerics.checks import (
     MAX_DB,
@@ -40,6 +40,19 @@ _REAL_RANGES = {
     "csi_noise_db": (-np.inf, 100.0),
     "initial_throughput": (1e-9, 1e9),
 }
+
+
+@runtime_checkable
+class ChannelGenerator(Protocol):
+    """Your own channel model, for ``gym.make(..., channels=generator)``."""
+
+    def draw(self, rng: np.random.Generator, scenario: "Scenario") -> tuple[ArrayLike, ArrayLike]:
+        """One episode's linear power gains ``(bs_gain, ms_gain)``, drawn with `rng` alone.
+
+        Their shapes are (K, N) and (M, K, N) for a channel that stands still, or have a leading
+        axis of ``scenario.slots``.
+        """
+        ...
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,7 +28,7 @@ def relay_positions(scenario: Scenario) -> Floats:
 
 
 class Cell:
-    """The random channels of a batch of envs.
+    """The random channels of a batch of envs: an `EstimatedSource`.
 
     Attributes:
         user_positions: (envs, M, 2) metres from the base station.
@@ -61,25 +61,32 @@ class Cell:
             self.user_positions, self._mean_gains, self._scratch,
         )  # fmt: skip
 
-    def write(self, envs: Ints, clock: Clock, rows: Floats, estimate: bool = False) -> None:
-        """The true gains, or the old and noisy `estimate` of them."""
-        age, noise = (self._delay_slots, self._noise) if estimate else (0.0, 0.0)
-        _fade(
-            envs, clock.keys, clock.episodes, clock.slots, age, noise,
-            self._mean_gains, self._turn_rates, self._responses, rows, self._scratch,
-        )  # fmt: skip
+    def write(self, envs: Ints, clock: Clock, rows: Floats) -> None:
+        self._write(envs, clock, rows, age=0.0, noise=0.0)
+
+    def write_estimate(self, envs: Ints, clock: Clock, rows: Floats) -> None:
+        self._write(envs, clock, rows, self._delay_slots, self._noise)
 
     def redraws(self, env: int, clock: Clock, count: int, random: np.random.Generator) -> Floats:
-        """(count, links·N) other gains that could have followed the channel of the env's CSI."""
         (taps, _, width), links = self._responses.shape, self._mean_gains.shape[1]
-        self.write(np.array([env]), clock, np.empty((env + 1, links * width)), estimate=True)
-        old = self._scratch[:2, : links * taps].T.reshape(links, 2 * taps)  # `_fade` left them.
+        real, imag, *scratch = np.empty((4, links * taps))
+        then = clock.slots[env] - self._delay_slots
+        _fill_taps(
+            clock.keys[env], clock.episodes[env], then, self._turn_rates, real, imag, *scratch
+        )
+        old = np.column_stack([real, imag]).reshape(links, 2 * taps)
         correlations = np.cos(self._turn_rates * self._delay_slots).mean(axis=1)
         kept = np.repeat(correlations, links // len(correlations))[:, None]
         new = kept * old + np.sqrt((1 - kept**2) / 2) * random.normal(size=(count, *old.shape))
         parts = new.reshape(-1, 2 * taps) @ self._responses.reshape(2 * taps, width)
         powers = np.square(parts).reshape(count, links, 2, -1).sum(axis=2)
         return (self._mean_gains[env, :, None] * powers).reshape(count, -1)
+
+    def _write(self, envs: Ints, clock: Clock, rows: Floats, age: float, noise: float) -> None:
+        _fade(
+            envs, clock.keys, clock.episodes, clock.slots, age, noise,
+            self._mean_gains, self._turn_rates, self._responses, rows, self._scratch,
+        )  # fmt: skip
 
 
 def _tap_responses(scenario: Scenario) -> Floats:
@@ -134,6 +141,35 @@ def _place(
 
 
 @kernel
+def _fill_taps(
+    key: Words,
+    episode: int,
+    time: float,
+    turn_rates: Floats,
+    real: Floats,
+    imag: Floats,
+    ray_real: Floats,
+    ray_imag: Floats,
+) -> None:
+    """Fill the (links·taps,) parts of the taps at a time in slots. The last two are scratch."""
+    nodes, rays = turn_rates.shape
+    if rays == 1:
+        fill_rayleigh(key, (_FADING, episode, 0), real, imag)
+        return
+    per_node = len(real) // nodes
+    for at in range(len(real)):
+        real[at] = imag[at] = 0.0
+    for ray in range(rays):  # Drawn again for each slot, which keeps no state.
+        fill_rayleigh(key, (_FADING, episode, ray), ray_real, ray_imag)
+        for node in range(nodes):
+            angle = turn_rates[node, ray] * time
+            c, s = math.cos(angle) / math.sqrt(rays), math.sin(angle) / math.sqrt(rays)
+            for at in range(node * per_node, (node + 1) * per_node):
+                real[at] += c * ray_real[at] - s * ray_imag[at]
+                imag[at] += s * ray_real[at] + c * ray_imag[at]
+
+
+@kernel
 def _fade(
     envs: Ints,
     keys: Words,
@@ -149,27 +185,12 @@ def _fade(
 ) -> None:
     """Write the gains as they were `age` slots ago, with noise of that relative amplitude."""
     links, taps, subcarriers = mean_gains.shape[1], len(responses), responses.shape[2] // 2
-    nodes, rays = turn_rates.shape
-    per_node = links // nodes * taps
     real, imag, response = scratch[0, : links * taps], scratch[1], scratch[2]
     ray_real, ray_imag = scratch[3, : links * taps], scratch[4]
     response_real, response_imag = response[:subcarriers], response[subcarriers:]
     for env in envs:
         key, episode = keys[env], episodes[env]
-        if rays == 1:
-            fill_rayleigh(key, (_FADING, episode, 0), real, imag)
-        else:
-            for at in range(len(real)):
-                real[at] = imag[at] = 0.0
-            for ray in range(rays):  # Drawn again for each slot, which keeps no state.
-                fill_rayleigh(key, (_FADING, episode, ray), ray_real, ray_imag)
-                for node in range(nodes):
-                    angle = turn_rates[node, ray] * (slots[env] - age)
-                    c, s = math.cos(angle) / math.sqrt(rays), math.sin(angle) / math.sqrt(rays)
-                    for at in range(node * per_node, (node + 1) * per_node):
-                        real[at] += c * ray_real[at] - s * ray_imag[at]
-                        imag[at] += s * ray_real[at] + c * ray_imag[at]
-
+        _fill_taps(key, episode, slots[env] - age, turn_rates, real, imag, ray_real, ray_imag)
         for link in range(links):
             if noise > 0:
                 address = (_ESTIMATION, episode, slots[env] * links + link)

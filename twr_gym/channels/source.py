@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from twr_gym.numerics.arrays import Floats, Ints, Words
 
 
@@ -29,3 +31,13 @@ class Source(Protocol):
 
     def write(self, envs: Ints, clock: Clock, rows: Floats) -> None:
         """Write the present slot's gains into the rows; a replay writes its powers too."""
+
+
+class EstimatedSource(Source, Protocol):
+    """A source with phases and a past, which can therefore give old and noisy estimates."""
+
+    def write_estimate(self, envs: Ints, clock: Clock, rows: Floats) -> None:
+        """Write the gains as the scenario's CSI shows them."""
+
+    def redraws(self, env: int, clock: Clock, count: int, random: np.random.Generator) -> Floats:
+        """(count, gains) other truths that could have followed the channel of the env's CSI."""

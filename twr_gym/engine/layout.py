@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.checks import MAX_VALUE
 from twr_gym.problem import Problem
 
 
@@ -38,13 +37,7 @@ class Layout:
         return {name: self.field(rows, name) for name in self.fields}
 
     def problem(self, row: Floats) -> Problem:
-        is_valid = row.shape == (self.size,) and row.min() >= 0 and row.max() <= MAX_VALUE
-        if not is_valid:
-            return Problem(**self.split(row))  # It raises, and names the field.
-        # Agents decode a problem for every decision, and one check of the row is far quicker.
-        fields, problem = self.split(row.astype(np.float64)), object.__new__(Problem)
-        problem._freeze(**fields | {name: fields[name].item() for name in ("bs_power", "ms_power")})
-        return problem
+        return Problem(**self.split(row))
 
     def row(self, problem: Problem) -> Floats:
         if not isinstance(problem, Problem):

@@ -12,6 +12,7 @@ from twr_gym.channels.cell import Cell
 from twr_gym.channels.given import Generated, Replay
 from twr_gym.channels.source import Clock, Source
 from twr_gym.engine.actions import Decisions, action_coding
+from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
 from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints
 from twr_gym.numerics.checks import check_sizes, whole_number
@@ -172,7 +173,7 @@ class Simulator:
             assert isinstance(self._source, Cell)
             self.seen_rows[envs] = self.rows[envs]
             drawn = np.setdiff1d(envs, given) if given else envs
-            self._source.write(drawn, self._clock, self.seen_rows, estimate=True)
+            self._source.write_estimate(drawn, self._clock, self.seen_rows)
         self._observation = None
 
     @functools.cached_property
@@ -220,7 +221,8 @@ def _source(scenario: Scenario, envs: int) -> Source:
     if scenario.channels is None:
         return Cell(scenario, envs)
     if isinstance(scenario.channels, tuple):
-        return Replay(scenario.channels, scenario.slots)
+        rows = np.array(list(map(Layout(*scenario.shape).row, scenario.channels)))
+        return Replay(rows, scenario.slots)
     return Generated(scenario.channels, scenario, envs)
 
 

@@ -18,6 +18,8 @@ MAX_GAINS_PER_BATCH = 2**27
 MAX_DB = 200.0
 MAX_VALUE = 10 ** (MAX_DB / 10)
 
+_WHOLE = (int, numbers.Integral)  # The first is quick to test for.
+
 
 def check_sizes(users: int, relays: int, subcarriers: int, envs: int = 1) -> None:
     """Refuse a network or a batch beyond the limits."""
@@ -39,7 +41,7 @@ def check_sizes(users: int, relays: int, subcarriers: int, envs: int = 1) -> Non
 
 def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:
     """The value as an int, if it is one within the bounds."""
-    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    is_whole = isinstance(value, _WHOLE) and not isinstance(value, bool)
     if not (is_whole and least <= value <= most):
         span = f"from {least:,} to {most:,}" if most < np.inf else f"of at least {least:,}"
         raise ValueError(f"{name} must be a whole number {span}, got {value!r}.")
@@ -81,6 +83,15 @@ def linear_values(name: str, value: Any) -> Floats:
             f"{MAX_VALUE:g}.{hint}"
         )
     return array
+
+
+def linear_arrays(**values: Any) -> dict[str, Floats]:
+    """`linear_values` of each. One check for all is several times quicker on small arrays."""
+    arrays = {name: real_array(name, v).astype(np.float64, order="C") for name, v in values.items()}
+    joined = np.concatenate(list(arrays.values()), axis=None)
+    if joined.min() >= 0 and joined.max() <= MAX_VALUE:
+        return arrays
+    return {name: linear_values(name, array) for name, array in arrays.items()}
 
 
 def one_of(what: str, name: Any, known: Collection[str]) -> None:

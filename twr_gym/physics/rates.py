@@ -25,6 +25,13 @@ def end_to_end_snrs(ms_snr: Any, bs_snr: Any, to_bs: Any, to_ms: Any) -> tuple[A
     return ms_snr * to_bs / (to_bs + received), bs_snr * to_ms / (to_ms + received)
 
 
+@inlined
+def two_way_snr(ms_snr: Any, bs_snr: Any, to_bs: Any, to_ms: Any) -> Any:
+    """The one SNR whose rate is the uplink's plus the downlink's, which saves a logarithm."""
+    up, down = end_to_end_snrs(ms_snr, bs_snr, to_bs, to_ms)
+    return up + down + up * down
+
+
 @kernel
 def score(
     instances: Ints,

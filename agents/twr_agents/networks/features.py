@@ -9,7 +9,7 @@ from torch import Tensor
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import NATS_PER_UNIT, FlatObservations
 from twr_gym.numerics.arrays import Floats
-from twr_gym.physics.rates import BITS_PER_NAT, end_to_end_snrs
+from twr_gym.physics.rates import BITS_PER_NAT, two_way_snr
 
 FEATURES = 12
 
@@ -59,8 +59,8 @@ class Links(NamedTuple):
 
     def rates(self) -> Tensor:
         """Weighted rates, with the largest weight as 1, where the tensors line up as they are."""
-        up, down = end_to_end_snrs(self.ms_snr, self.bs_snr, self.to_bs, self.to_ms)
-        return (BITS_PER_NAT * self.weights) * torch.log1p(up + down + up * down)
+        both = two_way_snr(self.ms_snr, self.bs_snr, self.to_bs, self.to_ms)
+        return (BITS_PER_NAT * self.weights) * torch.log1p(both)
 
 
 class Tokens(NamedTuple):

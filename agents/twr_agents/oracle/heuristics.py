@@ -8,14 +8,14 @@ from twr_agents.oracle.scaled import ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import kernel
 from twr_gym.numerics.simd import log_of_sum
-from twr_gym.physics.rates import end_to_end_snrs
+from twr_gym.physics.rates import two_way_snr
 
 
 def _with_best_links(scaled: ScaledProblem, pairing: Ints) -> Ints:
     """The pairing, with the link that has the best rate at equal power on each pair."""
     snr, reach = scaled.snr, scaled.reach[..., pairing] / len(pairing)
-    up, down = end_to_end_snrs(snr[1:], snr[0], reach[0], reach[1:])
-    rates = np.log1p(up + down + up * down) * scaled.weights[:, None, None]
+    both = two_way_snr(snr[1:], snr[0], reach[0], reach[1:])
+    rates = np.log1p(both) * scaled.weights[:, None, None]
     link = rates.reshape(-1, len(pairing)).argmax(axis=0)
     return np.array([pairing, *np.divmod(link, snr.shape[1])])
 
@@ -28,8 +28,8 @@ def _best_equal_power_rates(snr: Floats, reach: Floats, weights: Floats, best: F
             for k in range(snr.shape[1]):
                 a, b, weight = snr[1 + u, k, i], snr[0, k, i], weights[u]
                 for j in range(len(best)):
-                    up, down = end_to_end_snrs(a, b, reach[0, k, j], reach[1 + u, k, j])
-                    best[i, j] = max(best[i, j], weight * log_of_sum(1.0, up + down + up * down))
+                    both = two_way_snr(a, b, reach[0, k, j], reach[1 + u, k, j])
+                    best[i, j] = max(best[i, j], weight * log_of_sum(1.0, both))
 
 
 def unpaired_assignment(scaled: ScaledProblem) -> Ints:

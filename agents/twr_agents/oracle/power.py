@@ -16,7 +16,7 @@ from twr_agents.oracle.scaled import ScaledProblem
 from twr_gym.numerics.arrays import Floats, Ints
 from twr_gym.numerics.jit import inlined, routine
 from twr_gym.numerics.simd import log_of_sum
-from twr_gym.physics.rates import end_to_end_snrs
+from twr_gym.physics.rates import two_way_snr
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
 A, B, X, Y, WEIGHT, PRICE, POWER, PROFIT, SHARE, SLOPE, FLOOR, _ROWS = range(12)
@@ -71,8 +71,8 @@ def fill_profits(table: Floats, count: int) -> None:
     for c in range(count):
         a, b, p = table[A, c], table[B, c], table[POWER, c]
         received = 1.0 + a + b
-        up, down = end_to_end_snrs(a, b, p * table[X, c] * received, p * table[Y, c] * received)
-        rate = log_of_sum(1.0, up + down + up * down)
+        both = two_way_snr(a, b, p * table[X, c] * received, p * table[Y, c] * received)
+        rate = log_of_sum(1.0, both)
         table[PROFIT, c] = table[WEIGHT, c] * rate - table[PRICE, c] * p
 
 

@@ -8,7 +8,7 @@ from twr_gym import Allocation, Problem
 from twr_gym.engine.actions import Decisions
 from twr_gym.engine.layout import Layout
 from twr_gym.numerics.arrays import Floats
-from twr_gym.physics.rates import end_to_end_snrs
+from twr_gym.physics.rates import two_way_snr
 
 
 def rescaled(decisions: Decisions) -> Decisions:
@@ -22,13 +22,13 @@ def with_best_users(decisions: Decisions, rows: Floats, layout: Layout) -> Decis
     fields, n, i = layout.split(rows), np.arange(len(rows))[:, None], np.arange(layout.shape[2])
     j, k = decisions.pairing, decisions.relay
     power = decisions.share * fields["relay_power"][n, k]
-    up, down = end_to_end_snrs(
+    both = two_way_snr(
         fields["ms_power"][..., None] / len(i) * fields["ms_gain"][n, :, k, i],
         (fields["bs_power"] / len(i) * fields["bs_gain"][n, k, i])[..., None],
         (power * fields["bs_gain"][n, k, j])[..., None],
         power[..., None] * fields["ms_gain"][n, :, k, j],
     )
-    rates = fields["weights"][:, None] * np.log1p(up + down + up * down)
+    rates = fields["weights"][:, None] * np.log1p(both)
     return decisions._replace(user=rates.argmax(axis=2))
 
 
