@@ -9,10 +9,17 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import energy_efficiency
+from reservoir import RESERVOIR
 from twr_gym import Allocation, Problem
 
 ROOT = Path(__file__).parent.parent
-ENV_IDS = sorted(env_id for env_id in gym.registry if env_id.startswith("TwoWayRelay"))
+EFFICIENT = f"{energy_efficiency.__name__}:EnergyEfficient-v0"  # A task from outside.
+ENV_IDS = [
+    *sorted(env_id for env_id in gym.registry if env_id.startswith("TwoWayRelay")),
+    EFFICIENT,
+    RESERVOIR,
+]
 SMALL = "TwoWayRelaySmall-v0"
 
 # From an independent solver. The "tiny" ones were solved by trying every assignment.

@@ -1,19 +1,19 @@
-"""The layout, the public surface, the optional dependencies, and the docs' examples."""
+"""The public surface, the optional dependencies, and the docs' examples."""
 
-import ast
 import dataclasses
 import os
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
 import twr_agents
 import twr_gym
 from support import ROOT
+from twr_agents.registry import SHIPPED_AGENTS
 
-PACKAGES = {"twr_gym": ".", "twr_agents": "agents", "twr_bench": "experiments"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -25,36 +25,32 @@ def python(code, **variables):
     return finished.stdout + finished.stderr
 
 
-def test_imports_point_one_way():
-    for place, (package, parent) in enumerate(PACKAGES.items()):
-        forbidden = set(list(PACKAGES)[place + 1 :]) | (
-            {"torch", "stable_baselines3"} if place == 0 else set()
-        )
-        files = list((ROOT / parent / package).rglob("*.py"))
-        assert files
-        for file in files:
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-                names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                names += [node.module] if isinstance(node, ast.ImportFrom) else []
-                assert not forbidden & {name.split(".")[0] for name in names}, file
+def test_the_command_prints_its_version(twr):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert twr("--version").out == f"twr-gym {project['version']}\n"
 
 
 def test_the_public_names():
     assert twr_gym.__all__ == [
         "Allocation",
         "ChannelGenerator",
+        "Episodes",
+        "Metric",
         "Problem",
         "Scenario",
+        "Task",
+        "Transmission",
         "load_problems",
+        "register_task",
     ]
     docs = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     for package in (twr_gym, twr_agents):
         for name in package.__all__:
             assert callable(getattr(package, name))
             assert name in docs
-    for name in [
-        field.name for field in dataclasses.fields(twr_gym.Scenario)
-    ] + twr_agents.agent_names():
+    for name in [field.name for field in dataclasses.fields(twr_gym.Scenario)] + list(
+        SHIPPED_AGENTS
+    ):
         assert f"`{name}`" in docs
 
 

@@ -3,12 +3,27 @@
 from twr_gym.loading import load_problems
 from twr_gym.moved import forward_modules as _forward_modules
 from twr_gym.problem import Allocation, Problem
-from twr_gym.registration import register_envs as _register_envs
+from twr_gym.registration import register_presets as _register_presets
+from twr_gym.registration import register_task
 from twr_gym.scenario import ChannelGenerator, Scenario
+from twr_gym.tasks.episodes import Episodes, Transmission
+from twr_gym.tasks.metrics import Metric
+from twr_gym.tasks.task import Task
 
-__all__ = ["Allocation", "ChannelGenerator", "Problem", "Scenario", "load_problems"]
+__all__ = [
+    "Allocation",
+    "ChannelGenerator",
+    "Episodes",
+    "Metric",
+    "Problem",
+    "Scenario",
+    "Task",
+    "Transmission",
+    "load_problems",
+    "register_task",
+]
 
-_register_envs()
+_register_presets()
 _forward_modules(
     {
         "twr_gym.actions": "twr_gym.engine.actions",

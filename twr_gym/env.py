@@ -15,7 +15,8 @@ from twr_gym.rendering import RENDER_METADATA, Viewer
 class TwoWayRelayEnv(gym.Env):
     """Allocate the subcarriers and relay power of an OFDMA two-way relay network.
 
-    The keywords are the fields of `Scenario`. docs/environments.md describes the spaces.
+    The keywords are the fields of `Scenario`, and the settings of its task.
+    docs/environments.md describes the spaces.
     """
 
     metadata = RENDER_METADATA
@@ -47,7 +48,7 @@ class TwoWayRelayEnv(gym.Env):
 
     def step(self, action: Coded) -> tuple[Coded, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
-        reward, terminated, truncated, info = simulator.step(
+        reward, terminated, truncated, info, _ = simulator.step(
             simulator.everyone, simulator.actions.decode(action, batch_shape=())
         )
         if self.render_mode == "human":

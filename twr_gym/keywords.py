@@ -5,18 +5,17 @@ import os
 from typing import Any
 
 from twr_gym.loading import load_problems
-from twr_gym.loading.options import Reading
+from twr_gym.loading.options import READING_OPTIONS
 from twr_gym.numerics.checks import unknown_name
-from twr_gym.scenario import SIZES, Scenario
+from twr_gym.scenario import KEYWORDS, SIZES, Scenario, own_settings
 
-_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
 _POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
-_READING = [field.name for field in dataclasses.fields(Reading)] + ["noise_power_db"]
 _KEPT_IN_A_REPLAY = {
     "channels",
     "slots",
     "objective",
     "initial_throughput",
+    "task_settings",
     "observation_mode",
     "action_mode",
 }
@@ -27,15 +26,18 @@ def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
 
     If ``channels`` is a path, the file is loaded with the keywords' powers and with `reading`.
     """
+    own = own_settings(keywords.get("objective", Scenario.objective))
+    settings = {name: value for name, value in keywords.items() if name in own}
+    keywords = {name: value for name, value in keywords.items() if name not in own}
     for name in keywords:
-        if name in _READING:
+        if name in READING_OPTIONS:
             raise TypeError(
                 f"{name} belongs to the reader: pass channels=load_problems(path, {name}=...)."
             )
-        if name not in _FIELDS:
-            raise TypeError(unknown_name("keyword", name, _FIELDS))
+        if name not in KEYWORDS:
+            raise TypeError(unknown_name("keyword", name, [*KEYWORDS, *own]))
+    keywords["task_settings"] = dict(keywords.get("task_settings", ())) | settings
     if isinstance(keywords.get("channels"), str | os.PathLike):
-        keywords = dict(keywords)
         reading |= {name: keywords.pop(name) for name in _POWERS_AND_WEIGHTS if name in keywords}
         keywords["channels"] = load_problems(keywords["channels"], **reading)
     scenario = Scenario(**keywords)
@@ -46,7 +48,7 @@ def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
 
 def keywords_of(scenario: Scenario) -> dict[str, Any]:
     """The keywords that differ from the defaults."""
-    values = {name: getattr(scenario, name) for name in _FIELDS}
+    values = {name: getattr(scenario, name) for name in KEYWORDS}
     return {name: value for name, value in values.items() if value != getattr(Scenario, name)}
 
 
@@ -57,10 +59,11 @@ def _refuse_conflicts(scenario: Scenario, keywords: dict[str, Any]) -> None:
                 f"The env has {name}={keywords[name]}, but the given channels have {size}. Leave "
                 "the size out, and use an id that fixes none, such as TwoWayRelay-v0."
             )
+    read_by_task = {field.name for field in dataclasses.fields(scenario.task)}
     for name in keywords_of(scenario).keys() | (keywords.keys() & _POWERS_AND_WEIGHTS):
         if name in _POWERS_AND_WEIGHTS:
             raise ValueError(
                 f"{name} would have no effect: set it in the Problems that you replay."
             )
-        if name not in _KEPT_IN_A_REPLAY and name not in SIZES:
+        if name not in _KEPT_IN_A_REPLAY and name not in SIZES and name not in read_by_task:
             raise ValueError(f"{name} would have no effect on given channels; leave it out.")

@@ -1,12 +1,15 @@
 """The env ids. An id's version changes whenever its results would."""
 
+import importlib
 from typing import Any
 
 import gymnasium as gym
 
 from twr_gym.keywords import scenario_from
-from twr_gym.numerics.checks import one_of
+from twr_gym.numerics.checks import unknown_name
 from twr_gym.scenario import Scenario
+from twr_gym.tasks.catalogue import enter_task
+from twr_gym.tasks.task import Task
 
 DEFAULT_ENV_ID = "TwoWayRelay-v0"
 
@@ -18,20 +21,51 @@ PRESETS: dict[str, dict[str, Any]] = {
     "TwoWayRelayFair-v0": {"objective": "proportional-fair", "slots": 100},
     "TwoWayRelayDelayed-v0": {"csi_delay_ms": 4.0},
 }
+_ENTRY_POINT = "twr_gym.env:TwoWayRelayEnv"
 
 
-def register_envs() -> None:
+def register_task(env_id: str, task: type[Task], **keywords: Any) -> None:
+    """Register a task with Gymnasium, for ``gym.make``, the vector envs and the `twr` command.
+
+    Args:
+        env_id: A new id, such as ``"EnergyEfficient-v0"``.
+        task: A subclass of `Task`.
+        keywords: The id's own defaults, for fields of `Scenario` and settings of the task.
+    """
+    if env_id in PRESETS:
+        raise ValueError(f"{env_id} is one of twr-gym's own ids; choose another.")
+    if "objective" in keywords:
+        raise TypeError("register_task() sets the objective to the task; leave that keyword out.")
+    keywords["objective"] = enter_task(task)
+    scenario_from(keywords)  # A mistake shows here, and not at the first use.
+    _register(env_id, keywords)
+
+
+def register_presets() -> None:
     for env_id, keywords in PRESETS.items():
-        gym.register(
-            env_id,
-            entry_point="twr_gym.env:TwoWayRelayEnv",
-            vector_entry_point="twr_gym.vector_env:TwoWayRelayVectorEnv",
-            kwargs=keywords,
-        )
+        _register(env_id, keywords)
 
 
 def scenario_for(env_id: str, keywords: dict[str, Any], **reading: Any) -> Scenario:
-    """The scenario that ``gym.make(env_id, **keywords)`` would have."""
-    env_id = env_id.removeprefix("twr_gym:")
-    one_of("env id", env_id, PRESETS)
-    return scenario_from(PRESETS[env_id] | keywords, **reading)
+    """The scenario that ``gym.make(env_id, **keywords)`` would have.
+
+    As there, ``module:Id-v0`` imports the module first.
+    """
+    module, _, name = env_id.rpartition(":")
+    if module:
+        importlib.import_module(module)
+    ours = {key: spec for key, spec in gym.registry.items() if spec.entry_point == _ENTRY_POINT}
+    if name not in ours:
+        hint = "" if module else " For an id of your own, give module:Id-v0."
+        raise ValueError(unknown_name("env id", name, ours) + hint)
+    if ours[name].additional_wrappers or ours[name].max_episode_steps:
+        raise ValueError(
+            f"{name} is registered with wrappers or max_episode_steps, which only gym.make "
+            "applies. Put what they do into a Task, and set the episode's length with slots."
+        )
+    return scenario_from(ours[name].kwargs | keywords, **reading)
+
+
+def _register(env_id: str, keywords: dict[str, Any]) -> None:
+    vector = "twr_gym.vector_env:TwoWayRelayVectorEnv"
+    gym.register(env_id, entry_point=_ENTRY_POINT, vector_entry_point=vector, kwargs=keywords)

@@ -1,12 +1,11 @@
 """The fixed settings of an environment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.numerics.arrays import Floats
 from twr_gym.numerics.checks import (
     MAX_DB,
     MAX_VALUE,
@@ -18,6 +17,8 @@ from twr_gym.numerics.checks import (
 from twr_gym.physics.doppler import MAX_RAYS, doppler_hz, ray_count
 from twr_gym.physics.profiles import EQUAL_TAPS, PROFILES
 from twr_gym.problem import Problem
+from twr_gym.tasks.catalogue import task_class
+from twr_gym.tasks.task import Task
 
 SIZES = ("users", "relays", "subcarriers")
 
@@ -88,9 +89,11 @@ class Scenario:
         carrier_ghz: Sets the Doppler shift too.
         csi_delay_ms: The age of the channels that the agent sees.
         csi_noise_db: The power of the error in them, relative to each link's mean gain.
-        objective: ``"proportional-fair"`` divides each weight by the user's accumulated rate
-            T_u, and rewards the gain in Σ weight·log T_u.
-        initial_throughput: Where T_u starts, in bit/s/Hz.
+        objective: The task: ``"sum-rate"``, ``"proportional-fair"``, or ``"module:Class"``.
+        initial_throughput: Under proportional fairness, where each user's accumulated rate
+            starts, in bit/s/Hz.
+        task_settings: The task's own settings, as (name, value) pairs or a dict. ``gym.make``
+            takes them as plain keywords.
         channels: In place of the random cell: a `ChannelGenerator`, or problems to replay. Those
             bring their own sizes, powers and weights. ``gym.make`` also takes a file's path.
         observation_mode: One flat vector, or named arrays in plain units.
@@ -122,8 +125,9 @@ class Scenario:
     carrier_ghz: float = 2.0
     csi_delay_ms: float = 0.0
     csi_noise_db: float = -np.inf
-    objective: Literal["sum-rate", "proportional-fair"] = "sum-rate"
+    objective: str = "sum-rate"
     initial_throughput: float = 0.1
+    task_settings: tuple[tuple[str, Any], ...] = ()
     channels: ChannelGenerator | tuple[Problem, ...] | None = field(default=None, repr=False)
     observation_mode: Literal["flat", "dict"] = "flat"
     action_mode: Literal["flat", "dict"] = "flat"
@@ -151,7 +155,7 @@ class Scenario:
             object.__setattr__(self, name, value)
 
         one_of("profile", self.profile, PROFILES)
-        one_of("objective", self.objective, ("sum-rate", "proportional-fair"))
+        self._adopt_task_settings()
         one_of("observation_mode", self.observation_mode, ("flat", "dict"))
         one_of("action_mode", self.action_mode, ("flat", "dict"))
         if self.user_min_radius_m > self.user_max_radius_m:
@@ -176,7 +180,15 @@ class Scenario:
         return self.users, self.relays, self.subcarriers
 
     @property
+    def task(self) -> Task:
+        """The task that `objective` names, with its settings."""
+        task = task_class(self.objective)
+        shared = {f.name: getattr(self, f.name) for f in fields(task) if f.name in KEYWORDS}
+        return task(**shared, **dict(self.task_settings))
+
+    @property
     def is_fair(self) -> bool:
+        """Kept for programs written against 0.1. Ask `task` for what you need to know."""
         return self.objective == "proportional-fair"
 
     @property
@@ -194,6 +206,15 @@ class Scenario:
         """The rays in each tap: enough for the time that an episode spans."""
         span_ms = self.csi_delay_ms + (self.slots * self.slot_ms if self.slots > 1 else 0)
         return ray_count(max(self.doppler_hz) * span_ms / 1000)
+
+    def _adopt_task_settings(self) -> None:
+        """Store every setting, defaults too, so that equal tasks make equal scenarios."""
+        names = own_settings(self.objective)
+        for name in dict(self.task_settings):
+            one_of("task setting", name, names)
+        task = self.task
+        settings = tuple((name, _hashable(getattr(task, name))) for name in names)
+        object.__setattr__(self, "task_settings", settings)
 
     def _adopt_channels(self) -> None:
         if isinstance(self.channels, ChannelGenerator):
@@ -226,6 +247,14 @@ class Scenario:
         return tuple(real_number(f"{name}[{i}]", v, least, most) for i, v in enumerate(value))
 
 
-def from_db(db: Any) -> Floats:
-    """Decibels as a linear power ratio."""
-    return 10.0 ** (np.asarray(db, dtype=np.float64) / 10.0)
+KEYWORDS = tuple(each.name for each in fields(Scenario))
+
+
+def own_settings(objective: str) -> list[str]:
+    """The keywords that a task adds to those of `Scenario`."""
+    return [f.name for f in fields(task_class(objective)) if f.init and f.name not in KEYWORDS]
+
+
+def _hashable(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value

@@ -75,7 +75,9 @@ class TwoWayRelayVectorEnv(VectorEnv):
     def step(self, actions: Coded) -> tuple[Coded, Floats, Bools, Bools, dict[str, Any]]:
         simulator, acting = self._simulator, ~self._awaits_autoreset
         decisions = simulator.actions.decode(actions, (self.num_envs,))
-        reward, terminated, truncated, details = simulator.step(np.flatnonzero(acting), decisions)
+        reward, terminated, truncated, details, _ = simulator.step(
+            np.flatnonzero(acting), decisions
+        )
         done = terminated | truncated
 
         info: dict[str, Any]

@@ -7,7 +7,8 @@ from twr_agents.agent import Allocator
 from twr_agents.extras import require_extra as _require_extra
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
-from twr_agents.wrappers import with_oracle_reward, with_price_actions
+from twr_agents.wrappers.oracle_reward import with_oracle_reward
+from twr_agents.wrappers.price_actions import with_price_actions
 from twr_gym.moved import forward_modules as _forward_modules
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ _forward_modules(
         "twr_agents.learning.policy": "twr_agents.sb3.policy",
         "twr_agents.learning.relaynet": "twr_agents.networks.relaynet",
         "twr_agents.learning.storage": "twr_agents.storage",
-        "twr_agents.prices": "twr_agents.classical.prices",
+        "twr_agents.prices": "twr_agents.wrappers.price_actions",
         "twr_agents.references": "twr_agents.classical.references",
         "twr_agents.rewards": "twr_agents.wrappers.oracle_reward",
     }

@@ -41,16 +41,26 @@ def scenario_of(env: Any) -> Scenario:
         ) from None
 
 
-class CodingAgent:
-    """An agent that works on decoded problems, whatever the env's observation and action modes."""
-
-    kind: Kind = "classical"
+class Coder:
+    """Reads an env's observations and writes its actions, whatever their modes."""
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
         self._observations = observation_coding(self.scenario)
         self._actions = action_coding(self.scenario)
         self.layout = self._observations.layout
+
+    def answer(self, observation: Coded, decide: Callable[[Floats], Decisions]) -> Coded:
+        """The action for one observation, or those for a batch. `decide` always gets a batch."""
+        rows = self._observations.decode(observation)
+        actions = self._actions.encode(decide(np.atleast_2d(rows)))
+        return actions if rows.ndim == 2 else select(actions, 0)
+
+
+class CodingAgent(Coder):
+    """An agent that works on decoded rows."""
+
+    kind: Kind = "classical"
 
     def decide(self, rows: Floats, deterministic: bool) -> Decisions:
         """Allocate for (batch, size) rows of `layout`."""
@@ -63,9 +73,7 @@ class CodingAgent:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Coded, Any]:
-        rows = self._observations.decode(observation)
-        actions = self._actions.encode(self.decide(np.atleast_2d(rows), deterministic))
-        return (actions if rows.ndim == 2 else select(actions, 0)), state
+        return self.answer(observation, lambda rows: self.decide(rows, deterministic)), state
 
 
 class Allocator(CodingAgent):

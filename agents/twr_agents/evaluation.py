@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from twr_agents.agent import Agent
-from twr_agents.registry import make_agent
-from twr_gym import Scenario
-from twr_gym.keywords import keywords_of
+from twr_agents.agent import Agent, Allocator
+from twr_agents.classical.references import oracle
+from twr_gym import Scenario, Transmission
+from twr_gym.engine.simulator import Simulator
 from twr_gym.numerics.arrays import Floats
-from twr_gym.vector_env import TwoWayRelayVectorEnv
 
-# A value for each episode. Always "rate"; under fairness "fair_rate" and "jain_index" too.
+# Each of the task's metrics, and always "rate", with a value for each episode.
 Scores = dict[str, Floats]
 
 
@@ -21,40 +20,36 @@ def play(
     scenario: Scenario,
     stream: str,
     episodes: range,
-    before_step: Callable[[TwoWayRelayVectorEnv], None] | None = None,
+    before_step: Callable[[Simulator], None] | None = None,
 ) -> Scores:
-    """Play episodes of a named stream side by side, with a batch of observations at each slot.
-
-    "rate" is the weighted sum-rate per slot. Under fairness, where the weights move, it is the
-    plain sum-rate per slot, and "fair_rate" is the users' geometric-mean throughput per slot.
-    """
-    env = TwoWayRelayVectorEnv(len(episodes), "Disabled", **keywords_of(scenario))
-    observations, _ = env.reset(options={"stream": stream, "episode": episodes})
-    total, state = np.zeros(len(episodes)), None
+    """Play episodes of a named stream side by side, with a batch of observations at each slot."""
+    simulator = Simulator(scenario, len(episodes))
+    simulator.reset(simulator.everyone, options={"stream": stream, "episode": episodes})
+    totals: list[Any] = [0.0] * (1 + len(Transmission._fields))
+    state = None
     for slot in range(scenario.slots):
         if before_step:
-            before_step(env)
+            before_step(simulator)
         starts = np.full(len(episodes), slot == 0)
         actions, state = agent.predict(
-            observations, state=state, episode_start=starts, deterministic=True
+            simulator.observe(), state=state, episode_start=starts, deterministic=True
         )
-        observations, rewards, _, _, info = env.step(actions)
-        sum_rates = (info["uplink_rate"] + info["downlink_rate"]).sum(axis=1)
-        total += sum_rates if scenario.is_fair else rewards
-
-    scores = {"rate": total / scenario.slots}
-    if scenario.is_fair:
-        # The observation's weights are priority/T_u, and the priorities weight the mean.
-        priorities = info["throughput"] * [problem.weights for problem in env.get_attr("problem")]
-        utility = np.average(np.log(info["throughput"]), axis=1, weights=priorities + 1e-300)
-        scores["fair_rate"] = np.exp(utility) / scenario.slots
-        scores["jain_index"] = info["jain_index"]
-    return scores
+        outcome = simulator.step(
+            simulator.everyone, simulator.actions.decode(actions, starts.shape)
+        )
+        totals = list(map(np.add, totals, (outcome.reward, *outcome.sent)))
+    reward, *sent = (total / scenario.slots for total in totals)
+    return simulator.scores(Transmission(*sent), reward)
 
 
-def objective(scores: Scores) -> Floats:
-    """The score that agents are ranked by."""
-    return scores.get("fair_rate", scores["rate"])
+def share_of_oracle(score: Any, oracle_score: Any) -> Floats:
+    """1 + (score − oracle's) / |oracle's|, which is their ratio unless the oracle's is negative.
+
+    Where the oracle gets zero, the lead over it is counted in the score's own units.
+    """
+    oracle_score = np.asarray(oracle_score)
+    ratio = score / np.where(oracle_score == 0, 1.0, np.abs(oracle_score))
+    return ratio + (1 - np.sign(oracle_score))
 
 
 def batch_size(scenario: Scenario) -> int:
@@ -65,7 +60,7 @@ def batch_size(scenario: Scenario) -> int:
 
 
 class Validation:
-    """Scores agents as a share of the oracle, on a stream that is kept for model selection."""
+    """Shares of the oracle by the task's first metric, on a stream kept for model selection."""
 
     def __init__(self, scenario: Scenario, instances: int | None = None) -> None:
         self._scenario, self._batch = scenario, batch_size(scenario)
@@ -75,13 +70,14 @@ class Validation:
         if isinstance(scenario.channels, tuple):
             instances = max(1, min(instances, len(scenario.channels) // scenario.slots))
         self._instances = instances
-        self.oracle_mean = self._mean(make_agent("oracle", scenario))
+        self.oracle_mean = self._mean(Allocator(scenario, oracle))
 
     def share(self, agent: Agent) -> float:
-        return self._mean(agent) / self.oracle_mean if self.oracle_mean > 0 else 1.0
+        return float(share_of_oracle(self._mean(agent), self.oracle_mean))
 
     def _mean(self, agent: Any) -> float:
         episodes = range(self._instances)
         batches = [episodes[n : n + self._batch] for n in episodes[:: self._batch]]
-        scores = [objective(play(agent, self._scenario, "validation", batch)) for batch in batches]
+        ranking = self._scenario.task.metrics[0].name
+        scores = [play(agent, self._scenario, "validation", batch)[ranking] for batch in batches]
         return float(np.concatenate(scores).mean())

@@ -3,8 +3,11 @@
 import json
 import os
 import uuid
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+
+Migration = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -28,8 +31,10 @@ def write_document(path: Path, kind: str, version: int, content: dict[str, Any])
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """The content of a file from `write_document`."""
+def read_document(
+    path: Path, kind: str, version: int, migrations: Mapping[int, Migration] | None = None
+) -> dict[str, Any]:
+    """The content of a file from `write_document`. Migration n takes it from version n to n + 1."""
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError):
@@ -38,9 +43,15 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
         ) from None
     if not isinstance(content, dict) or content.pop("format", None) != kind:
         raise ValueError(f"{path} is not a {kind} file; move it out of the way.")
-    if (found := content.pop("version", None)) != version:
+    found, migrations = content.pop("version", None), migrations or {}
+    if type(found) is not int or (found != version and found not in migrations):
         raise ValueError(
-            f"{path} has format version {found!r}, and this release reads {version}; "
+            f"{path} has format version {found!r}, and this release reads up to {version}; "
             "upgrade twr-gym."
         )
+    try:
+        for older in range(found, version):
+            content = migrations[older](content)
+    except (AttributeError, LookupError, TypeError):
+        raise ValueError(f"{path} is a damaged {kind} file; restore it or make it again.") from None
     return content

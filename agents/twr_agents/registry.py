@@ -1,15 +1,19 @@
 """Agents by name."""
 
 import functools
+import warnings
 from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from twr_agents import pretrained
 from twr_agents.agent import Agent, Allocator
 from twr_agents.classical import baselines, references
+from twr_agents.pretrained import PRETRAINED, pretrained_agent
 from twr_gym.numerics.checks import one_of
 
 Factory = Callable[[Any], Agent]
+
+ENTRY_POINT_GROUP = "twr_gym.agents"
 
 _factories: dict[str, Factory] = {
     "oracle": functools.partial(Allocator, allocate=references.oracle),
@@ -20,13 +24,14 @@ _factories: dict[str, Factory] = {
     "epa-refined": functools.partial(Allocator, allocate=baselines.epa_refined),
     "greedy": functools.partial(Allocator, allocate=baselines.greedy),
     "rra": baselines.RandomAllocator,
-    **pretrained.FACTORIES,
+    **{name: functools.partial(pretrained_agent, name) for name in PRETRAINED},
 }
+SHIPPED_AGENTS = tuple(_factories)
 
 
 def agent_names() -> list[str]:
-    """The names that `make_agent` knows."""
-    return list(_factories)
+    """The names that `make_agent` knows: shipped, registered, and offered by installed packages."""
+    return list(dict.fromkeys([*_factories, *_offers()]))
 
 
 def register_agent(name: str, factory: Factory) -> None:
@@ -42,5 +47,35 @@ def register_agent(name: str, factory: Factory) -> None:
 
 def make_agent(name: str, env: Any) -> Agent:
     """The named agent, for a Gymnasium env or vector env, or an SB3 ``VecEnv``."""
-    one_of("agent", name, _factories)
-    return _factories[name](env)
+    return agent_factory(name)(env)
+
+
+def agent_factory(name: str) -> Factory:
+    """A package's code is imported only when its agent is asked for."""
+    if isinstance(name, str) and name in _factories:
+        return _factories[name]
+    one_of("agent", name, agent_names())
+    offer, *rivals = _offers()[name]
+    if rivals:
+        raise ValueError(
+            f"The agent {name!r} is offered both as {offer.value} and as {rivals[0].value}; "
+            "uninstall one of the two packages."
+        )
+    try:
+        return offer.load()
+    except (AttributeError, ImportError) as error:
+        raise ImportError(f"Cannot load the agent {name!r} from {offer.value}: {error}") from error
+
+
+@functools.cache
+def _offers() -> dict[str, list[EntryPoint]]:
+    offers: dict[str, list[EntryPoint]] = {}
+    for offer in entry_points(group=ENTRY_POINT_GROUP):
+        if offer.name in SHIPPED_AGENTS:
+            warnings.warn(
+                f"{offer.value} is ignored, since {offer.name!r} names a shipped agent; rename its "
+                "entry point.",
+                stacklevel=2,
+            )
+        offers.setdefault(offer.name, []).append(offer)
+    return offers

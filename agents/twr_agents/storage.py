@@ -11,7 +11,7 @@ from twr_agents.agent import CodingAgent, scenario_of
 from twr_agents.files import read_document, write_atomically, write_document
 from twr_agents.networks.agent import RelayNetAgent
 from twr_agents.networks.relaynet import RelayNet
-from twr_gym.numerics.checks import check_sizes, whole_number
+from twr_gym.numerics.checks import whole_number
 
 WEIGHTS, CARD = "model.safetensors", "model.json"
 _FORMAT = "twr-gym model", 1
@@ -75,7 +75,6 @@ def load_module(folder: Path) -> tuple[nn.Module, dict[str, Any]]:
 def _build(kind: str, **settings: Any) -> nn.Module:
     if kind == "relaynet":
         return RelayNet(**{name: whole_number(name, n, 1, 256) for name, n in settings.items()})
-    from twr_agents.recipes.stock import stock_policy
+    from twr_agents.sb3.mlp import stock_policy
 
-    check_sizes(*settings["shape"])
     return stock_policy(**settings)

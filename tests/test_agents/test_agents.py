@@ -44,7 +44,7 @@ def test_rra_draws_uniformly_at_equal_power():
 
 
 @pytest.mark.parametrize("mode", ["flat", "dict"])
-@pytest.mark.parametrize("name", twr_agents.agent_names())
+@pytest.mark.parametrize("name", registry.SHIPPED_AGENTS)
 def test_every_agent_decides_alike_alone_and_in_a_batch(name, mode):
     modes = {"observation_mode": mode, "action_mode": mode}
     vector, single = gym.make_vec(SMALL, 2, **modes), gym.make(SMALL, **modes)

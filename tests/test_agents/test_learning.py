@@ -10,12 +10,12 @@ import torch
 import twr_agents
 from support import ENV_IDS, cell_problems, random_problem, shared_file
 from twr_agents import pretrained
-from twr_agents.evaluation import objective, play
+from twr_agents.evaluation import play
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
 from twr_agents.oracle import solver
 from twr_agents.recipes import Recipe
-from twr_agents.recipes.objectives import relaxed_rate
+from twr_agents.recipes.gradient import relaxed_rate
 from twr_gym import Problem, Scenario, load_problems
 from twr_gym.engine.actions import Decisions
 from twr_gym.engine.layout import Layout
@@ -23,7 +23,7 @@ from twr_gym.engine.layout import Layout
 
 def mean_score(agent, scenario, count):
     agent = twr_agents.make_agent(agent, scenario) if isinstance(agent, str) else agent
-    return objective(play(agent, scenario, "tests", range(count))).mean()
+    return play(agent, scenario, "tests", range(count))[scenario.task.metrics[0].name].mean()
 
 
 def share(name, scenario, count):

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,7 +9,9 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 import twr_agents
-from support import ENV_IDS, ROOT, SMALL, shared_file
+from reservoir import RESERVOIR
+from support import EFFICIENT, ENV_IDS, ROOT, SMALL, shared_file
+from twr_agents import pretrained
 from twr_bench.scoring.results import Result
 from twr_bench.scoring.suites import STREAM, frozen_suites
 
@@ -74,11 +77,11 @@ def test_measured_responses(twr):
 def test_every_id_can_be_benchmarked(twr, env_id):
     (row,) = twr("bench", "--env", env_id, "--instances", 1, "--agents", "greedy", "--json").json()
     assert 0.5 < row["fraction_of_oracle"] < 1.3
-    assert (
-        (row["jain_index"] is None)
-        == (row["fraction_of_bound"] is not None)
-        == ("Fair" not in env_id)
-    )
+    rankings = {"TwoWayRelayFair-v0": "fair_rate", EFFICIENT: "efficiency", RESERVOIR: "loss"}
+    ranking = rankings.get(env_id, "rate")
+    assert (row["ranked_by"], row["score"]) == (ranking, row["metrics"][ranking])
+    assert (row["fraction_of_bound"] is not None) == (ranking == "rate")
+    assert (row["jain_index"] is not None) == (ranking == "fair_rate")
 
 
 def test_the_true_csi_bound_is_a_bound_and_no_agent(twr):
@@ -171,6 +174,37 @@ def test_a_files_suite_changes_with_every_value(twr):
     assert rows[0]["suite"] != rows[1]["suite"]
 
 
+def test_a_changed_channels_file_is_noticed_and_scored_anew(twr):
+    def run(gain):
+        np.savez("a.npz", bs_gain=np.full((2, 3), gain), ms_gain=np.ones((4, 2, 3)))
+        return twr("bench", "--channels", "a.npz", "--agents", "epa", "--out", "out", "--json")
+
+    first, changed = run(1.0), run(2.0)
+    assert ("has changed" in first.err, "has changed" in changed.err) == (False, True)
+    assert "Reusing" not in changed.err
+    assert changed.json()[0]["mean_rate"] > first.json()[0]["mean_rate"]
+    assert len(list(Path("out").glob("*.json"))) == 4
+
+
+def test_only_its_own_weights_decide_whether_a_shipped_agents_result_holds(twr, monkeypatch):
+    monkeypatch.setattr(pretrained, "FOLDER", shutil.copytree(pretrained.FOLDER, Path("weights")))
+    arguments = *QUICK, "--agents", "relaynet", "--out", "out"
+    assert twr(*arguments).code == 0
+    shutil.copytree("weights/relaynet", "weights/another")
+    shutil.copy("weights/relay-ppo/model.safetensors", "weights/relaynet-fair")
+    assert twr(*arguments).err.count("Reusing") == 2
+    shutil.copy("weights/relay-ppo/model.safetensors", "weights/relaynet")
+    twr(*arguments).assert_refused("before its files changed")
+
+
+def test_the_published_results_are_reused(twr):
+    for path in (ROOT / "experiments/results").glob("[fd]*.json"):
+        shutil.copy(path, ".")
+    for suite in ("fair", "delayed"):
+        finished = twr("bench", "--suite", suite, "--agents", "relaynet,relay-ppo", "--out", ".")
+        assert finished.err.count("Reusing") == 3
+
+
 def test_saved_results_are_reused_and_never_overwritten(twr):
     Path("own.py").write_text(OWN_AGENTS)
     arguments = *QUICK, "--agents", "own.py:Half", "--out", "out", "--json"
@@ -203,6 +237,11 @@ def test_saved_results_are_reused_and_never_overwritten(twr):
         (("--set", "user=2"), "Did you mean 'users'"),
         (("--set", "users"), "KEY=VALUE"),
         (("--env", "TwoWayRelay"), "Did you mean 'TwoWayRelay-v0'"),
+        (("--env", "nowhere:Mine-v0"), "No module named 'nowhere'"),
+        (("--env", "json:Mine-v0"), "Unknown env id 'Mine-v0'"),
+        (("--env", "CartPole-v1"), "module:Id-v0"),
+        (("--env", EFFICIENT, "--set", "circuit=1"), "Did you mean 'circuit_power'"),
+        (("--env", EFFICIENT, "--set", "circuit_power=0"), "must be above 0"),
         (("--channels", "none.npz"), "no file none.npz"),
         (("--unit", "db"), "add --channels"),
         (("--workers", 0), "--workers must be"),

@@ -16,13 +16,14 @@ from twr_bench.scoring.leaderboard import read_results, tables
 from twr_bench.scoring.results import Result, SuiteRecord
 from twr_bench.scoring.statistics import bootstrap_means, interval
 from twr_bench.scoring.suites import STREAM, frozen_suites
+from twr_gym.tasks.metrics import RATE
 
 BEST = np.random.default_rng(0).lognormal(2.5, 0.6, 200)
 NAMES = ["<script>alert(1)</script>", "=1+1", "[red]a|b", "_$x^$ *y* &amp; :smile:"]
 
 
 def result(agent, rates, **changes):
-    suite = SuiteRecord("test-v1", "a test", "abc", 200, len(rates), perfect_csi=True)
+    suite = SuiteRecord("test-v1", "a test", "abc", 200, len(rates), True, (RATE,))
     scores = {"rate": rates} | ({"bound": 1.25 * rates} if agent == "oracle" else {})
     made = Result(suite, agent, "classical", "digest", 1.0, None, {}, "twr bench", {}, scores)
     return dataclasses.replace(made, **changes)
@@ -90,7 +91,10 @@ def test_unlike_results_never_share_a_table(twr):
         lambda text: "",
         lambda text: '{"name": "a package"}',
         lambda text: "[1, 2]",
-        lambda text: text.replace('"version": 1', '"version": 2'),
+        lambda text: text.replace('"version": 2', '"version": 3'),
+        lambda text: text.replace('"version": 2', '"version": 1').replace('"rate": [', '"x": ['),
+        lambda text: text.replace('"name": "rate"', '"name": "other"'),
+        lambda text: text.replace('"decimals": 3', '"decimals": 999999999'),
         lambda text: text.replace('"rate": [', '"rate": [1, '),
         lambda text: text.replace(repr(BEST[0].item()), "NaN"),
         lambda text: text.replace('"training": {}', '"training": {"curve": "x"}'),
@@ -164,20 +168,30 @@ def test_the_page_sorts_works_offline_and_fits_a_phone(reports):
     assert events == [address]
 
 
-def test_the_published_results_are_whole_and_can_be_repeated():
+def test_the_published_results_are_whole():
     results = read_results([ROOT / "experiments/results"])
     suites = {suite.name: suite for suite in frozen_suites("all")}
     published = tables(results, only=["oracle"])
     assert [(t.suite.name, t.suite.fingerprint, t.suite.instances) for t in published] == [
         (suite.name, suite.fingerprint, suite.size) for suite in suites.values()
     ]
-    for path, found in results.items():
+    for path in results:
         assert json.loads(path.read_text())["command"].startswith("twr bench")
-        if found.suite.name in ("paper-v1", "delayed-v1") and found.agent in (
-            "oracle",
-            "rra",
-            "relaynet",
-        ):
-            scenario = suites[found.suite.name].scenario
-            again = play(make_agent(found.agent, scenario), scenario, STREAM, range(10))["rate"]
-            assert again.mean() == pytest.approx(found.scores["rate"][:10].mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "agents", "count"),
+    [
+        ("paper-v1", ("oracle", "rra", "relaynet"), 10),
+        ("delayed-v1", ("oracle", "rra", "relaynet"), 10),
+        ("fair-v1", ("oracle", "oracle-sum-rate", "epa", "relaynet"), 3),
+    ],
+)
+def test_published_scores_can_be_repeated(name, agents, count):
+    scenario = frozen_suites(name)[0].scenario
+    for agent in agents:
+        published = Result.read(ROOT / f"experiments/results/{name}.{agent}.result.json").scores
+        again = play(make_agent(agent, scenario), scenario, STREAM, range(count))
+        assert set(again) == set(published) - {"bound"}
+        for metric, values in again.items():
+            assert values.mean() == pytest.approx(published[metric][:count].mean(), rel=1e-3)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support import EFFICIENT, ROOT
 from twr_bench.scoring.results import Result
 
 RUN = "bench", "--suite", "small", "--instances", "350", "--agents", "rra,gated.py:Gated"
@@ -96,6 +98,14 @@ def test_a_dask_run_gives_the_same_rates_even_when_it_loses_a_worker(twr, serial
         workers = {str(w.pid): w for w in (stack.enter_context(process(*worker)) for _ in range(2))}
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
+
+        Path("task").mkdir()  # The workers stand elsewhere, and have not seen this module.
+        shutil.copy(ROOT / "examples/energy_efficiency.py", "task")
+        outside = "bench", "--env", EFFICIENT, "--instances", 3, "--agents", "oracle-efficient"
+        with contextlib.chdir("task"):
+            assert twr(*outside, "--out", "../far", "--scheduler", address).code == 0
+            assert twr(*outside, "--out", "../near").code == 0
+        np.testing.assert_equal(rates("far"), rates("near"))
 
         Path("gate").touch()
         run = stack.enter_context(

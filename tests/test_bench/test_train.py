@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from stable_baselines3.common.utils import set_random_seed
 
 import twr_agents
 from support import ENV_IDS, ROOT, SMALL
+from twr_agents import storage
 from twr_agents.evaluation import Validation
 from twr_agents.recipes import Recipe
 from twr_bench.training import run as run_module
@@ -76,20 +78,46 @@ def test_stock_ppo_doubles_the_random_baseline(twr, brief):
     assert rows["run"]["mean_rate"] > 2 * rows["rra"]["mean_rate"]
 
 
-@pytest.mark.parametrize("algo", ["gradient", "ppo", "sac"])
-def test_a_checkpoint_holds_all_that_training_changes(algo):
-    def learner(seed):
-        torch.manual_seed(seed)
-        made = Recipe.of(algo, None, None, vary=False).learner(SMALL_SCENARIO, "cpu", None)
-        made.start(seed, steps=2000)
-        return made
+@pytest.mark.parametrize(
+    ("algo", "policy"), [("gradient", "relay"), ("ppo", "mlp"), ("ppo", "relay"), ("sac", "mlp")]
+)
+def test_training_goes_on_from_a_checkpoint_as_it_would_have_without(tmp_path, algo, policy):
+    def weights(learner):
+        return torch.nn.utils.parameters_to_vector(learner.model.parameters())
 
-    first, second = learner(0), learner(1)
-    while not any(optimizer.state for optimizer in first.optimizers):
-        first.advance(0.5)
-    second.restore(first.state())
-    assert any("exp_avg" in name for name in first.state())
-    torch.testing.assert_close(second.state(), first.state())
+    def train(learner, seed):
+        set_random_seed(seed)
+        learner.start(seed, steps=2000)
+        before = weights(learner)
+        while torch.equal(weights(learner), before):
+            learner.advance(0.5)
+        learner.advance(0.5)
+
+    recipe = Recipe.of(algo, policy, None, vary=False)
+    original, restored = (recipe.learner(SMALL_SCENARIO, "cpu", None) for _ in range(2))
+    train(original, seed=0)
+    storage.write_tensors(tmp_path / "checkpoint", original.state(), {})
+    restored.restore(storage.read_tensors(tmp_path / "checkpoint")[0])
+    for learner in (original, restored):
+        train(learner, seed=1)
+    torch.testing.assert_close(weights(restored), weights(original), rtol=0, atol=1e-7)
+
+
+def test_a_resumed_run_refuses_a_changed_channels_file(twr, brief):
+    bs_gain, ms_gain = np.ones((5, 2, 3)), np.ones((5, 4, 2, 3))
+    np.savez("a.npz", bs_gain=bs_gain, ms_gain=ms_gain)
+    assert (
+        twr("train", "--channels", "a.npz", "--algo", "gradient", "--steps", 1, "--out", "run").code
+        == 0
+    )
+    saved = {path: path.read_bytes() for path in Path("run").iterdir()}
+    resume = "train", "--out", "run", "--resume", "--steps", 32
+
+    np.savez("a.npz", bs_gain=bs_gain, ms_gain=np.concatenate([ms_gain[:4], 2 * ms_gain[4:]]))
+    twr(*resume).assert_refused("a.npz has changed")
+    assert saved == {path: path.read_bytes() for path in saved}
+    np.savez_compressed("a.npz", bs_gain=bs_gain, ms_gain=ms_gain)  # Other bytes, equal channels.
+    assert twr(*resume).code == 0
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

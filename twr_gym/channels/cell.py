@@ -15,7 +15,8 @@ from twr_gym.numerics.simd import unit_circle
 from twr_gym.numerics.streams import fill_rayleigh, fill_uniform
 from twr_gym.physics.doppler import ray_shifts
 from twr_gym.physics.profiles import EQUAL_TAPS, standard_taps
-from twr_gym.scenario import Scenario, from_db
+from twr_gym.physics.units import from_db
+from twr_gym.scenario import Scenario
 
 # What a draw is for. Each has its own random numbers, so one setting never shifts another's.
 _PLACEMENT, _SHADOWING, _FADING, _ESTIMATION = range(4)

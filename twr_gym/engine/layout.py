@@ -1,6 +1,7 @@
-"""A problem as one row of numbers: the simulator's state, and the order of the observation."""
+"""A slot as one row of numbers: the simulator's state, and the order of the observation."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,38 +9,51 @@ import numpy as np
 from twr_gym.numerics.arrays import Floats
 from twr_gym.problem import Problem
 
+_PROBLEM_FIELDS = ("bs_gain", "ms_gain", "weights", "bs_power", "ms_power", "relay_power")
+
 
 class Layout:
-    """Where each field of a `Problem` lies in its row."""
+    """Where each field of a `Problem` lies in its row. The fields that a task `added` follow."""
 
-    def __init__(self, users: int, relays: int, subcarriers: int) -> None:
+    def __init__(
+        self,
+        users: int,
+        relays: int,
+        subcarriers: int,
+        added: Mapping[str, tuple[int, ...]] | None = None,
+    ) -> None:
         self.shape = (users, relays, subcarriers)
-        self.fields: dict[str, tuple[int, ...]] = {
-            "bs_gain": (relays, subcarriers),
-            "ms_gain": (users, relays, subcarriers),
-            "weights": (users,),
-            "bs_power": (1,),
-            "ms_power": (1,),
-            "relay_power": (relays,),
-        }
+        shapes = (relays, subcarriers), self.shape, (users,), (1,), (1,), (relays,)
+        self.fields: dict[str, tuple[int, ...]] = dict(zip(_PROBLEM_FIELDS, shapes, strict=True))
+        self.fields |= added or {}
         self._slices = {}
         self.size = 0
         for name, shape in self.fields.items():
             self._slices[name] = slice(self.size, self.size + math.prod(shape))
             self.size += math.prod(shape)
 
+    @property
+    def gain_count(self) -> int:
+        """The gains come first."""
+        return self._slices["ms_gain"].stop
+
+    @property
+    def problem_size(self) -> int:
+        return self._slices["relay_power"].stop
+
     def field(self, rows: Any, name: str) -> Any:
         """A view of one field of NumPy or torch rows, which may have leading axes."""
         return rows[..., self._slices[name]].reshape(*rows.shape[:-1], *self.fields[name])
 
     def split(self, rows: Any) -> dict[str, Any]:
-        """Views of every field."""
-        return {name: self.field(rows, name) for name in self.fields}
+        """Views of the problem's fields."""
+        return {name: self.field(rows, name) for name in _PROBLEM_FIELDS}
 
     def problem(self, row: Floats) -> Problem:
         return Problem(**self.split(row))
 
     def row(self, problem: Problem) -> Floats:
+        """The first `problem_size` numbers of a row."""
         if not isinstance(problem, Problem):
             raise TypeError(f"Expected a twr_gym.Problem, got {type(problem).__name__}.")
         if problem.shape != self.shape:
@@ -49,4 +63,4 @@ class Layout:
                 f"{self.shape}. Make the env with users={users}, relays={relays}, "
                 f"subcarriers={subcarriers}."
             )
-        return np.concatenate([np.ravel(getattr(problem, name)) for name in self.fields])
+        return np.concatenate([np.ravel(getattr(problem, name)) for name in _PROBLEM_FIELDS])

@@ -1,4 +1,4 @@
-"""Observation coding: what an agent sees of a problem, and the way back."""
+"""Observation coding: what an agent sees of a slot, and the way back."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,12 +20,17 @@ FLAT_LIMIT = MAX_DB / DB_PER_UNIT
 
 
 class ObservationCoding(ABC):
-    """Turns rows of a `Layout` into observations and back, with or without a batch axis."""
+    """Turns rows of a `Layout` into observations and back, with or without a batch axis.
+
+    Args:
+        shape: (users, relays, subcarriers).
+        added: The task's own fields, which are shown as they are.
+    """
 
     space: spaces.Space
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, shape: tuple[int, int, int], added: Mapping[str, spaces.Box]) -> None:
+        self.layout = Layout(*shape, {name: box.shape for name, box in added.items()})
 
     @abstractmethod
     def encode(self, rows: Floats) -> Coded:
@@ -37,41 +42,49 @@ class ObservationCoding(ABC):
 
 
 class FlatObservations(ObservationCoding):
-    """Every value in dB / 20. The floor of the box, −200 dB, stands for zero."""
+    """The problem's values are in dB / 20. The floor of the box, −200 dB, stands for zero."""
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self.space = spaces.Box(-FLAT_LIMIT, FLAT_LIMIT, (layout.size,), np.float32)
+    def __init__(self, shape: tuple[int, int, int], added: Mapping[str, spaces.Box]) -> None:
+        super().__init__(shape, added)
+        limit = np.full(self.layout.problem_size, FLAT_LIMIT)
+        low, high = (
+            np.concatenate(parts, axis=None, dtype=np.float32)
+            for parts in zip(
+                (-limit, limit), *((b.low, b.high) for b in added.values()), strict=True
+            )
+        )
+        self.space = spaces.Box(low, high, dtype=np.float32)
         # An SB3 policy is given the spaces alone, and their sizes do not settle M, K and N.
-        vars(self.space)["network_shape"] = layout.shape
+        vars(self.space)["network_shape"] = shape
 
-    @staticmethod
-    def encode(rows: Floats) -> Singles:
-        observations = np.empty(rows.shape, np.float32)
-        _scaled_db(rows, observations)
+    def encode(self, rows: Floats) -> Singles:
+        observations, cut = scaled_db(rows), self.layout.problem_size
+        if cut < self.layout.size:
+            observations[:, cut:] = rows[:, cut:]
         return observations
 
     def decode(self, observation: Coded) -> Floats:
         scaled = _shaped("The observation", observation, (self.layout.size,)).astype(np.float64)
         values = np.minimum(np.exp(NATS_PER_UNIT * np.minimum(scaled, FLAT_LIMIT)), MAX_VALUE)
         values[scaled <= -FLAT_LIMIT] = 0.0
+        values[..., self.layout.problem_size :] = scaled[..., self.layout.problem_size :]
         return values
 
 
 class DictObservations(ObservationCoding):
     """The fields of `Problem`, linear and exact."""
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self.space = spaces.Dict(
-            {
-                name: spaces.Box(0.0, MAX_VALUE, shape, np.float64)
-                for name, shape in layout.fields.items()
-            }
-        )
+    def __init__(self, shape: tuple[int, int, int], added: Mapping[str, spaces.Box]) -> None:
+        super().__init__(shape, added)
+        boxes: dict[str, spaces.Space] = {}
+        for name, field_shape in self.layout.fields.items():
+            box = added.get(name)
+            low, high = (box.low.astype(float), box.high.astype(float)) if box else (0.0, MAX_VALUE)
+            boxes[name] = spaces.Box(low, high, field_shape, np.float64)
+        self.space = spaces.Dict(boxes)
 
     def encode(self, rows: Floats) -> dict[str, Floats]:
-        return {name: view.copy() for name, view in self.layout.split(rows).items()}
+        return {name: self.layout.field(rows, name).copy() for name in self.layout.fields}
 
     def decode(self, observation: Coded) -> Floats:
         fields = self.layout.fields
@@ -84,11 +97,26 @@ class DictObservations(ObservationCoding):
         return np.concatenate(parts, axis=-1, dtype=np.float64)
 
 
-def observation_coding(scenario: Scenario) -> ObservationCoding:
-    layout = Layout(*scenario.shape)
-    if scenario.observation_mode == "flat":
-        return FlatObservations(layout)
-    return DictObservations(layout)
+def observation_coding(scenario: Scenario, mode: str | None = None) -> ObservationCoding:
+    """In the scenario's own mode, unless another is given."""
+    added = scenario.task.observation_fields(scenario.shape)
+    for name, box in added.items():
+        if name in Layout(*scenario.shape).fields or not (
+            isinstance(box, spaces.Box) and box.shape
+        ):
+            raise ValueError(
+                f"The task's observation field {name!r} must be a Box with at least one axis, "
+                "under a name that no field of Problem has."
+            )
+    is_flat = (mode or scenario.observation_mode) == "flat"
+    return (FlatObservations if is_flat else DictObservations)(scenario.shape, added)
+
+
+def scaled_db(rows: Floats) -> Singles:
+    """(envs, size) linear values in dB / 20."""
+    scaled = np.empty(rows.shape, np.float32)
+    _scaled_db(rows, scaled)
+    return scaled
 
 
 def _shaped(name: str, value: Coded, shape: tuple[int, ...]) -> np.ndarray:

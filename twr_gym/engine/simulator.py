@@ -3,24 +3,26 @@
 import functools
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from twr_gym.channels.cell import Cell
 from twr_gym.channels.given import Generated, Replay
-from twr_gym.channels.source import Clock, Source
+from twr_gym.channels.source import Clock, EstimatedSource, Source
 from twr_gym.engine.actions import Decisions, action_coding
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
+from twr_gym.engine.task_runner import TaskRunner, Where
 from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints
 from twr_gym.numerics.checks import check_sizes, whole_number
 from twr_gym.numerics.streams import stream_key
 from twr_gym.physics.rates import score
+from twr_gym.physics.units import from_db
 from twr_gym.problem import Allocation, Problem
-from twr_gym.scenario import Scenario, from_db
-from twr_gym.tasks.fairness import Fairness
+from twr_gym.scenario import Scenario
+from twr_gym.tasks.episodes import Transmission
 
 # Gymnasium's argument types for a reset.
 Seed = int | None
@@ -34,13 +36,14 @@ class Outcome(NamedTuple):
     terminated: Bools
     truncated: Bools
     info: dict[str, Floats]
+    sent: Transmission
 
 
 class Simulator:
     """The state of a batch of envs. Methods take the indices of the envs that they apply to.
 
     Attributes:
-        rows: (envs, size) the true problems, in the order of `layout`.
+        rows: (envs, size) the true problems and what the task adds, in the order of `layout`.
         seen_rows: What the agents see of them. With perfect CSI, the same array.
     """
 
@@ -55,9 +58,9 @@ class Simulator:
         self.seen_rows = self.rows if scenario.has_perfect_csi else self.rows.copy()
 
         self._source = _source(scenario, envs)
-        self._fairness = Fairness(scenario, envs) if scenario.is_fair else None
         keys = np.array([stream_key(secrets.randbits(128)) for _ in range(envs)])
         self._clock = Clock(keys, np.arange(envs), np.full(envs, -1), np.zeros(envs, np.int64))
+        self._runner = TaskRunner(scenario, self.layout, self.rows, self._clock)
         self._running = np.zeros(envs, dtype=bool)
         self._given: dict[int, Floats] = {}
         self._observation: Coded = None
@@ -67,7 +70,6 @@ class Simulator:
         budgets = np.broadcast_to(scenario.relay_power_db, scenario.relays)
         weights = np.broadcast_to(scenario.weights, scenario.users)
         self._settings = np.concatenate([weights, from_db(powers), from_db(budgets)])
-        self._gain_count = self.layout.size - len(self._settings)
 
     def reset(
         self, envs: Ints, seeds: Sequence[Seed] | None = None, options: Options = None
@@ -78,15 +80,15 @@ class Simulator:
         """
         if seeds or options or self._given:
             self._follow(envs, seeds, options or {})
+        if not len(envs):
+            return
         where = self._where(envs)
         self._clock.episodes[where] += 1
         self._clock.slots[where] = 0
         self._source.begin(envs, self._clock)
-        if self._fairness:
-            self._fairness.begin(envs)
         if self._last_step:
             self._last_step[2][where] = False
-        self._write_slot(envs)
+        self._write_slot(envs, is_first=True)
         self._running[where] = True
 
     def observe(self) -> Coded:
@@ -105,29 +107,36 @@ class Simulator:
         size, (users, relays, _) = len(self.rows), self.layout.shape
         reward, spent = np.zeros(size), np.zeros((size, relays))
         uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
-        arrays: Any = *self._fields.values(), *decisions, reward, uplink, downlink, spent
+        sent = Transmission(reward, uplink, downlink, spent)
+        arrays: Any = *self._fields.values(), *decisions, *sent
         score(envs, *arrays)
         info: dict[str, Floats]
         info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
-        if self._fairness:
-            info["weighted_sum_rate"] = reward
-            reward = self._fairness.credit(uplink + downlink, self._fields["weights"])
-            info |= self._fairness.info()
-
         acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+        if not len(envs):
+            return Outcome(reward, acted, nobody, info, sent)
         acted[where] = True
+        reward, task_info = self._runner.step(where, sent)
+        info |= task_info
+
         if self.scenario.slots == 1:
             self._last_step = self.rows, decisions, acted.copy()
             self._running[where] = False
-            return Outcome(reward, acted, nobody, info)
+            return Outcome(reward, acted, nobody, info, sent)
 
-        # The observation has no clock, so the horizon truncates, on a real next slot.
+        # Even the last step shows a real next slot, which a critic can bootstrap from.
         self._last_step = self.rows.copy(), decisions, acted
         self._clock.slots[where] += 1
         self._write_slot(envs)
-        truncated = acted & (self._clock.slots == self.scenario.slots)
-        self._running[truncated] = False
-        return Outcome(reward, nobody, truncated, info)
+        ended = acted & (self._clock.slots == self.scenario.slots)
+        self._running[ended] = False
+        if self._runner.task.terminates:
+            return Outcome(reward, ended, nobody, info, sent)
+        return Outcome(reward, nobody, ended, info, sent)
+
+    def scores(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
+        """The task's metrics, once every episode has ended, from their means per slot."""
+        return self._runner.score(sent, reward)
 
     def problem(self, env: int) -> Problem:
         """The instance that the env's next step is scored on."""
@@ -151,29 +160,30 @@ class Simulator:
 
     def possible_rows(self, count: int, random: np.random.Generator) -> Floats:
         """(envs, count, size) other truths behind the same imperfect CSI, to average over."""
-        assert isinstance(self._source, Cell)
+        source, gains = cast(EstimatedSource, self._source), self.layout.gain_count
         rows = np.repeat(self.rows[:, None], count, axis=1)
         for env in range(len(rows)):
-            rows[env, :, : self._gain_count] = self._source.redraws(env, self._clock, count, random)
+            rows[env, :, :gains] = source.redraws(env, self._clock, count, random)
         return rows
 
-    def _where(self, envs: Ints) -> Ints | slice:
+    def _where(self, envs: Ints) -> Where:
         """A slice where one will do: it indexes several times faster."""
         return slice(None) if len(envs) == len(self.everyone) else envs
 
-    def _write_slot(self, envs: Ints) -> None:
+    def _write_slot(self, envs: Ints, is_first: bool = False) -> None:
+        where, layout = self._where(envs), self.layout
         given = [env for env in envs.tolist() if env in self._given] if self._given else []
-        self.rows[self._where(envs), self._gain_count :] = self._settings
+        self.rows[where, layout.gain_count : layout.problem_size] = self._settings
         self._source.write(envs, self._clock, self.rows)
         for env in given:
-            self.rows[env] = self._given[env]
-        if self._fairness:
-            self._fields["weights"][envs] = self._fairness.weights(envs, self._fields["weights"])
-        if self.seen_rows is not self.rows:
-            assert isinstance(self._source, Cell)
-            self.seen_rows[envs] = self.rows[envs]
+            self.rows[env, : layout.problem_size] = self._given[env]
+        if is_first:
+            self._runner.start(where)
+        self._runner.pose(where)
+        if self.seen_rows is not self.rows:  # The scenario allows that only for such a source.
+            self.seen_rows[where] = self.rows[where]
             drawn = np.setdiff1d(envs, given) if given else envs
-            self._source.write_estimate(drawn, self._clock, self.seen_rows)
+            cast(EstimatedSource, self._source).write_estimate(drawn, self._clock, self.seen_rows)
         self._observation = None
 
     @functools.cached_property
@@ -183,6 +193,13 @@ class Simulator:
     def __getstate__(self) -> dict[str, Any]:
         # A copy of the views would no longer look into the copy of the rows.
         return {name: value for name, value in vars(self).items() if name != "_fields"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_runner" not in state:  # Pickled by 0.1.
+            self._runner = TaskRunner(self.scenario, self.layout, self.rows, self._clock)
+            if old_task := vars(self).pop("_fairness"):
+                self._runner.state = old_task.state(self._fields["weights"])
 
     def _follow(self, envs: Ints, seeds: Sequence[Seed] | None, options: Mapping[str, Any]) -> None:
         """Move to the streams, episodes and problems asked for."""

@@ -16,8 +16,9 @@ from twr_gym.loading.tables import gains_from_table
 from twr_gym.loading.variables import gains_from_variables
 from twr_gym.numerics.arrays import Floats
 from twr_gym.numerics.checks import real_number
+from twr_gym.physics.units import from_db
 from twr_gym.problem import Problem
-from twr_gym.scenario import SIZES, Scenario, from_db
+from twr_gym.scenario import SIZES, Scenario
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _NEGLIGIBLE_SNR = 1e-4

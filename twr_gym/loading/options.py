@@ -1,6 +1,6 @@
 """How to read a file, and how a message points to the option that settles a doubt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from twr_gym.numerics.checks import one_of
 
@@ -43,6 +43,10 @@ class Reading:
         for name in names:
             if getattr(self, name) is not None:
                 raise FileProblem(f"{option(name)} does not apply to {form}; leave it out.")
+
+
+# The keywords of `load_problems` that `gym.make` does not have.
+READING_OPTIONS = (*(field.name for field in fields(Reading)), "noise_power_db")
 
 
 def option(name: str, value: str | None = None) -> str:

@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from twr_gym.numerics.arrays import Floats, Words
-from twr_gym.numerics.jit import inlined, routine
+from twr_gym.numerics.arrays import Floats, Ints, Words
+from twr_gym.numerics.jit import inlined, kernel, routine
 from twr_gym.numerics.simd import log, unit_circle
 
 _MULTIPLIERS = (np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157))
@@ -83,3 +83,12 @@ def fill_rayleigh(key: Words, address: Address, real: Floats, imag: Floats) -> N
         radius = math.sqrt(-log(real[index]))
         cosine, sine = unit_circle(imag[index])
         real[index], imag[index] = radius * cosine, radius * sine
+
+
+@kernel
+def draw_uniform(
+    keys: Words, purpose: int, episodes: Ints, slots: Ints, draws: Floats, unused: Floats
+) -> None:
+    """Fill each row of `draws` from its own key, episode and slot."""
+    for row in range(len(draws)):
+        fill_uniform(keys[row], (purpose, episodes[row], slots[row]), draws[row], unused)

@@ -1,18 +1,15 @@
 """An action of just K relay prices. One assignment at those prices and exact powers do the rest."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 
-from twr_agents.agent import CodingAgent, Kind
 from twr_agents.oracle.heuristics import refined
 from twr_agents.oracle.scaled import to_allocation
 from twr_agents.oracle.solver import Solver
 from twr_gym import Allocation, Problem
-from twr_gym.engine.actions import Decisions, checked_action
-from twr_gym.numerics.arrays import Coded, Floats, select
+from twr_gym.engine.actions import Decisions
+from twr_gym.engine.layout import Layout
+from twr_gym.numerics.arrays import Floats
 
 
 def price_space(relays: int) -> spaces.Box:
@@ -30,22 +27,9 @@ def allocate_at_prices(problem: Problem, action: Floats) -> Allocation:
     return to_allocation(problem, assignment, refined(solver.scaled, assignment).shares)
 
 
-class PriceDecoder(CodingAgent):
-    """Turns prices into the env's own actions, for the problems that were observed."""
-
-    kind: Kind = "solver-assisted"
-
-    def decide_at(self, rows: Floats, prices: Any) -> Decisions:
-        problems = map(self.layout.problem, rows)
-        return Decisions.stack(
-            Decisions.of(allocate_at_prices(problem, action.astype(np.float64)), problem)
-            for problem, action in zip(problems, prices, strict=True)
-        )
-
-    def actions(self, observation: Coded, prices: Any) -> Coded:
-        if observation is None:
-            raise ResetNeeded("No episode is under way: call reset() before step().")
-        rows = self._observations.decode(observation)
-        prices = checked_action("The action", prices, (*rows.shape[:-1], self.scenario.relays))
-        actions = self._actions.encode(self.decide_at(np.atleast_2d(rows), np.atleast_2d(prices)))
-        return actions if rows.ndim == 2 else select(actions, 0)
+def decide_at_prices(layout: Layout, rows: Floats, actions: np.ndarray) -> Decisions:
+    """For (batch, size) rows and (batch, K) actions."""
+    return Decisions.stack(
+        Decisions.of(allocate_at_prices(problem, action.astype(np.float64)), problem)
+        for problem, action in zip(map(layout.problem, rows), actions, strict=True)
+    )

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from twr_gym.engine.layout import Layout
-from twr_gym.engine.observations import NATS_PER_UNIT, FlatObservations
+from twr_gym.engine.observations import NATS_PER_UNIT, scaled_db
 from twr_gym.numerics.arrays import Floats
 from twr_gym.physics.rates import BITS_PER_NAT, two_way_snr
 
@@ -35,8 +35,7 @@ class Links(NamedTuple):
     @classmethod
     def of(cls, rows: Floats, layout: Layout, device: Any) -> "Links":
         """From (batch, size) rows of the layout."""
-        observations = FlatObservations.encode(rows)
-        return cls.observed(torch.as_tensor(observations, device=device), layout)
+        return cls.observed(torch.as_tensor(scaled_db(rows), device=device), layout)
 
     @classmethod
     def observed(cls, observations: Tensor, layout: Layout) -> "Links":

@@ -5,28 +5,37 @@ from typing import Any
 
 from twr_agents.agent import Agent, scenario_of
 from twr_agents.extras import require_extra
+from twr_gym import Scenario
+from twr_gym.registration import scenario_for
 
 FOLDER = Path(__file__).parent
 
-
-def relaynet(env: Any) -> Agent:
-    """RelayNet trained by the gradient of the rate, with the weights that suit the env."""
-    scenario = scenario_of(env)
-    if not scenario.has_perfect_csi:
-        return _load("relaynet-delayed", env)
-    return _load("relaynet-fair" if scenario.is_fair else "relaynet", env)
-
-
-def relay_ppo(env: Any) -> Agent:
-    """RelayNet trained by model-free PPO, on the paper's cell alone."""
-    return _load("relay-ppo", env)
+# For each agent, its folders with the id that each was trained on. The general one is first.
+PRETRAINED = {
+    "relaynet": {
+        "relaynet": "TwoWayRelay-v0",
+        "relaynet-fair": "TwoWayRelayFair-v0",
+        "relaynet-delayed": "TwoWayRelayDelayed-v0",
+    },
+    "relay-ppo": {"relay-ppo": "TwoWayRelay-v0"},
+}
 
 
-FACTORIES = {"relaynet": relaynet, "relay-ppo": relay_ppo}
+def weights_folder(name: str, scenario: Scenario) -> Path:
+    """The agent's weights from the env most like this one: first in its CSI, then in its task."""
+
+    def likeness(folder: str) -> tuple[bool, bool]:
+        trained = scenario_for(PRETRAINED[name][folder], {})
+        return (
+            trained.has_perfect_csi == scenario.has_perfect_csi,
+            trained.objective == scenario.objective,
+        )
+
+    return FOLDER / max(PRETRAINED[name], key=likeness)
 
 
-def _load(name: str, env: Any) -> Agent:
+def pretrained_agent(name: str, env: Any) -> Agent:
     require_extra("rl", f"The agent {name!r}")
     from twr_agents.storage import load_agent
 
-    return load_agent(FOLDER / name, env)
+    return load_agent(weights_folder(name, scenario_of(env)), env)

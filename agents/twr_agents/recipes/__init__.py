@@ -1,7 +1,8 @@
-"""The ways to train, by name. This module loads without torch, for the command line's sake."""
+"""The ways to train, a file for each. This list of them loads without torch."""
 
+import pkgutil
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from twr_gym import Scenario
 from twr_gym.numerics.checks import one_of, whole_number
@@ -10,15 +11,37 @@ if TYPE_CHECKING:
     from twr_agents.networks.relaynet import RelayNet
     from twr_agents.recipes.learner import Learner
 
-# For each algorithm, its policies with their default steps. The first is its default policy.
-DEFAULT_STEPS = {
-    "ppo": {"mlp": 150_000, "relay": 1_000_000, "prices": 30_000},
-    "a2c": {"mlp": 300_000, "prices": 30_000},
-    "sac": {"mlp": 100_000, "prices": 20_000},
-    "td3": {"mlp": 100_000, "prices": 20_000},
-    "gradient": {"relay": 24_000},
-    "imitation": {"relay": 24_000},
+
+class Method(NamedTuple):
+    """A way to train.
+
+    Attributes:
+        learner: ``file:name`` in this folder, of what makes a `Learner` from a `Setup`.
+        steps: The default length of a run.
+        uses_reward: False if it maximises each slot's weighted sum-rate, whatever the task. Such
+            a method needs no fixed spaces, so it can take ``--vary``.
+    """
+
+    learner: str
+    steps: int
+    uses_reward: bool = True
+
+
+# By (algorithm, policy). An algorithm's first line has its default policy.
+METHODS = {
+    ("ppo", "mlp"): Method("stock:mlp_learner", 150_000),
+    ("ppo", "relay"): Method("relay_ppo:relay_ppo", 1_000_000),
+    ("ppo", "prices"): Method("stock:price_learner", 30_000),
+    ("a2c", "mlp"): Method("stock:mlp_learner", 300_000),
+    ("a2c", "prices"): Method("stock:price_learner", 30_000),
+    ("sac", "mlp"): Method("stock:mlp_learner", 100_000),
+    ("sac", "prices"): Method("stock:price_learner", 20_000),
+    ("td3", "mlp"): Method("stock:mlp_learner", 100_000),
+    ("td3", "prices"): Method("stock:price_learner", 20_000),
+    ("gradient", "relay"): Method("gradient:GradientLearner", 24_000, uses_reward=False),
+    ("imitation", "relay"): Method("imitation:ImitationLearner", 24_000, uses_reward=False),
 }
+ALGORITHMS = list(dict.fromkeys(algo for algo, _ in METHODS))
 
 
 @dataclass(frozen=True)
@@ -33,19 +56,23 @@ class Recipe:
     @classmethod
     def of(cls, algo: str, policy: str | None, steps: int | None, vary: bool) -> "Recipe":
         """Checked, with the defaults filled in."""
-        one_of("algorithm", algo, DEFAULT_STEPS)
-        policy = policy or next(iter(DEFAULT_STEPS[algo]))
-        one_of(f"policy for {algo}:", policy, DEFAULT_STEPS[algo])
-        if vary and algo not in ("gradient", "imitation"):
-            raise ValueError(f"--vary needs --algo gradient or imitation; {algo} has fixed spaces.")
-        steps = DEFAULT_STEPS[algo][policy] if steps is None else whole_number("steps", steps, 1)
+        one_of("algorithm", algo, ALGORITHMS)
+        policies = [its_policy for its_algo, its_policy in METHODS if its_algo == algo]
+        policy = policy or policies[0]
+        one_of(f"policy for {algo}:", policy, policies)
+        method = METHODS[algo, policy]
+        if vary and method.uses_reward:
+            free = " or ".join(name for (name, _), m in METHODS.items() if not m.uses_reward)
+            raise ValueError(f"--vary needs --algo {free}; {algo} has fixed spaces.")
+        steps = method.steps if steps is None else whole_number("steps", steps, 1)
         return cls(algo, policy, steps, vary)
 
-    def learner(self, scenario: Scenario, device: str, init: "RelayNet | None") -> "Learner":
-        from twr_agents.recipes import direct, reinforcement, stock
+    @property
+    def method(self) -> Method:
+        return METHODS[self.algo, self.policy]
 
-        if self.algo in ("gradient", "imitation"):
-            return direct.DirectLearner(scenario, self.algo == "imitation", self.vary, device, init)
-        if self.policy == "relay":
-            return reinforcement.relay_ppo(scenario, device, init)
-        return stock.stock_learner(scenario, self.algo, self.policy == "prices", device)
+    def learner(self, scenario: Scenario, device: str, init: "RelayNet | None") -> "Learner":
+        from twr_agents.recipes.learner import Setup
+
+        build = pkgutil.resolve_name(f"{__name__}.{self.method.learner}")
+        return build(Setup(self.algo, scenario, device, init, self.vary))

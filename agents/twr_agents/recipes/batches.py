@@ -7,7 +7,7 @@ import numpy as np
 from twr_gym import Scenario
 from twr_gym.engine.actions import Decisions
 from twr_gym.engine.simulator import Simulator
-from twr_gym.scenario import from_db
+from twr_gym.physics.units import from_db
 
 _VARIED_SHARE = 0.7
 _VARIED_SHAPES = [(2, 2, 8), (3, 2, 16), *[(4, 3, 32)] * 3]
@@ -42,7 +42,7 @@ class Batches:
         return self._simulators[-1]
 
     def finish(self, simulator: Simulator, decisions: Decisions) -> None:
-        """Play the slot, since under fairness the next weights depend on it."""
+        """Play the slot, since the task's next problem may depend on it."""
         outcome = simulator.step(simulator.everyone, decisions)
         simulator.reset(np.flatnonzero(outcome.terminated | outcome.truncated))
 
@@ -57,7 +57,8 @@ class Batches:
         users, relays, subcarriers = _VARIED_SHAPES[random.integers(len(_VARIED_SHAPES))]
         changes: dict = {"users": users, "relays": relays, "subcarriers": subcarriers}
         changes |= {"profile": "equal-taps", "channels": None, "slots": 1}
-        changes |= {"objective": "sum-rate", "weights": 1.0, "relay_power_db": 10.0}
+        changes |= {"objective": Scenario.objective, "task_settings": ()}
+        changes |= {"weights": 1.0, "relay_power_db": 10.0}
         changes |= _VARIED_FADING[random.integers(len(_VARIED_FADING))]
         simulator = self._started(dataclasses.replace(self._scenario, **changes))
 

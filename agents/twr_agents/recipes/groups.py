@@ -14,17 +14,21 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples
 
 
 class GroupedRolloutBuffer(RolloutBuffer):
-    """Advantages are each step's rewards, standardised within a run of `group` envs."""
+    """Advantages are the discounted rewards to come, standardised within a run of `group` envs."""
 
     def __init__(self, *args: Any, group: int, **kwargs: Any) -> None:
         self.group = group
         super().__init__(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: Any, dones: np.ndarray) -> None:
-        rewards = self.rewards.reshape(-1, self.group)
-        centred = rewards - rewards.mean(axis=1, keepdims=True)
+        self.returns = self.rewards.copy()
+        for step in reversed(range(self.buffer_size - 1)):
+            goes_on = 1 - self.episode_starts[step + 1]
+            self.returns[step] += self.gamma * goes_on * self.returns[step + 1]
+        grouped = self.returns.reshape(-1, self.group)
+        centred = grouped - grouped.mean(axis=1, keepdims=True)
         advantages = centred / (centred.std(axis=1, keepdims=True) + 1e-12)
-        self.advantages, self.returns = advantages.reshape(self.rewards.shape), self.rewards
+        self.advantages = advantages.reshape(self.returns.shape)
 
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
         """One step of all envs at a time: whole groups share the policy's forward pass."""

@@ -1,21 +1,39 @@
 """What a way of training looks like to the loop that runs it."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from twr_agents.agent import Agent
+from twr_agents.networks.relaynet import RelayNet
+from twr_gym import Scenario
+
+
+class Setup(NamedTuple):
+    """What a recipe builds its learner from. `init` is a network to go on from."""
+
+    algo: str
+    scenario: Scenario
+    device: str
+    init: RelayNet | None
+    vary: bool
+
+    @property
+    def discount(self) -> float:
+        return self.scenario.task.discount if self.scenario.slots > 1 else 0.0
 
 
 class Learner(ABC):
-    """Attributes:
-    model: The part that is saved as the agent.
-    architecture: How to rebuild it, for the card.
-    agent: Plays with the present weights.
-    optimizers: All that training steps.
+    """One way of training, under way.
+
+    Attributes:
+        model: The part that is saved as the agent.
+        architecture: How to rebuild it, for the card.
+        agent: Plays with the present weights.
+        optimizers: All that training steps.
     """
 
     model: nn.Module

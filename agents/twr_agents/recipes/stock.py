@@ -4,25 +4,21 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn
-from torch import nn
 
-from twr_agents.classical.prices import price_space
 from twr_agents.networks.features import Links
-from twr_agents.recipes.reinforcement import SB3Learner
+from twr_agents.recipes.learner import Setup
+from twr_agents.recipes.sb3_learner import SB3Learner
 from twr_agents.sb3.agent import ModelAgent
+from twr_agents.sb3.mlp import STOCK_ALGORITHMS
 from twr_agents.sb3.vec_env import RelayVecEnv
-from twr_agents.wrappers import with_oracle_reward, with_price_actions
-from twr_agents.wrappers.sb3_adapter import RemembersObservations
-from twr_gym import Scenario
-from twr_gym.engine.actions import FlatActions
+from twr_agents.wrappers.change import Change, Turn
+from twr_agents.wrappers.oracle_reward import with_oracle_reward
+from twr_agents.wrappers.price_actions import with_price_actions
+from twr_agents.wrappers.wrapping import wrap
 from twr_gym.engine.layout import Layout
-from twr_gym.engine.observations import NATS_PER_UNIT, FlatObservations
-from twr_gym.numerics.checks import whole_number
-
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3}
+from twr_gym.engine.observations import NATS_PER_UNIT
+from twr_gym.numerics.arrays import Floats
 
 _HIDDEN = [128, 128]
 _OFF_POLICY = {"envs": 64, "batch_size": 256, "learning_starts": 4000}
@@ -41,18 +37,29 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 _REPLAY_BYTES = 2**28
 
 
-def stock_learner(scenario: Scenario, algo: str, prices: bool, device: str) -> SB3Learner:
-    """With `prices`, the action is the relay prices, and a solver does the rest."""
-    settings = dict(_SETTINGS[algo])
-    env: VecEnv = RelayVecEnv(scenario, settings.pop("envs"))
+def mlp_learner(setup: Setup) -> SB3Learner:
+    return _learner(setup, prices=False)
+
+
+def price_learner(setup: Setup) -> SB3Learner:
+    """The action is the relay prices, and a solver does the rest."""
+    return _learner(setup, prices=True)
+
+
+def _learner(setup: Setup, prices: bool) -> SB3Learner:
+    algo, scenario, settings = setup.algo, setup.scenario, dict(_SETTINGS[setup.algo])
+    env: Any = RelayVecEnv(scenario, settings.pop("envs"))
     # Prices move the rate by so little that only the oracle's rate is a fine enough scale.
-    env = with_oracle_reward(env) if prices and not scenario.is_fair else _ScaledRewards(env)
+    if prices and scenario.task.is_solved_by_oracle:
+        env = with_oracle_reward(env)
+    elif not setup.discount:  # With one, a scale for each slot would change the best policy.
+        env = wrap(env, _ScaledRewards(Layout(*scenario.shape)))
     policy_kwargs: dict[str, Any] = {"net_arch": _HIDDEN}
     if prices:
         env = with_price_actions(env)
-    (action_size,), layout = env.action_space.shape or (), Layout(*scenario.shape)
+    (inputs,), (action_size,) = env.observation_space.shape, env.action_space.shape
     if algo in ("sac", "td3"):
-        settings["buffer_size"] = max(1024, _REPLAY_BYTES // (8 * layout.size + 4 * action_size))
+        settings["buffer_size"] = max(1024, _REPLAY_BYTES // (8 * inputs + 4 * action_size))
     elif prices:
         policy_kwargs["log_std_init"] = -2.0
     if algo == "td3":
@@ -61,33 +68,33 @@ def stock_learner(scenario: Scenario, algo: str, prices: bool, device: str) -> S
         )
 
     learner = SB3Learner(
-        ALGORITHMS[algo], env, policy="MlpPolicy", policy_kwargs=policy_kwargs, device=device,
+        STOCK_ALGORITHMS[algo],
+        env,
+        setup,
+        policy="MlpPolicy",
+        policy_kwargs=policy_kwargs,
         **settings,
-    )  # fmt: skip
+    )
     learner.model = learner.algorithm.policy
     learner.architecture = {
         "kind": "mlp", "algo": algo, "hidden": _HIDDEN, "shape": scenario.shape, "prices": prices,
     }  # fmt: skip
+    if task_inputs := inputs - Layout(*scenario.shape).size:
+        learner.architecture["task_inputs"] = task_inputs
     learner.agent = ModelAgent(scenario, learner.model)
     return learner
 
 
-def stock_policy(algo: str, hidden: list[int], shape: list[int], prices: bool) -> nn.Module:
-    """An untrained policy, from its entry in a card."""
-    observations = FlatObservations(Layout(*shape)).space
-    actions = price_space(shape[1]) if prices else FlatActions(*shape).space
-    layers = [whole_number("hidden", size, least=1, most=4096) for size in hidden[:8]]
-    policy_class = ALGORITHMS[algo].policy_aliases["MlpPolicy"]
-    return policy_class(observations, actions, lambda _: 0.0, net_arch=layers)
-
-
-class _ScaledRewards(RemembersObservations):
+class _ScaledRewards(Change):
     """Divides by the unpaired equal-power rate, since instances differ tenfold in rate."""
 
-    def step_wait(self) -> VecEnvStepReturn:
-        layout = Layout(*self.unwrapped.get_attr("scenario", 0)[0].shape)
-        links = Links.observed(torch.as_tensor(self.last_observations), layout)
-        top_weight = np.exp(NATS_PER_UNIT * layout.field(self.last_observations, "weights").max(1))
-        scale = links.rates().amax(dim=(1, 2)).sum(dim=1).numpy() * top_weight
-        observations, rewards, dones, infos = super().step_wait()
-        return observations, rewards / scale, dones, infos
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def yardsticks(self, turn: Turn) -> Floats:
+        links = Links.observed(torch.as_tensor(turn.observations), self._layout)
+        top_weight = np.exp(NATS_PER_UNIT * self._layout.field(turn.observations, "weights").max(1))
+        return links.rates().amax(dim=(1, 2)).sum(dim=1).numpy() * top_weight
+
+    def rewards(self, rewards: Floats, yardsticks: Floats) -> Floats:
+        return rewards / yardsticks

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from twr_agents.classical.prices import PriceDecoder, price_space
-from twr_gym.engine.actions import Decisions, FlatActions
-from twr_gym.engine.observations import DictObservations, FlatObservations
+from twr_agents.agent import CodingAgent
+from twr_agents.classical.prices import decide_at_prices, price_space
+from twr_gym.engine.actions import Decisions, FlatActions, checked_action
+from twr_gym.engine.observations import observation_coding
 from twr_gym.numerics.arrays import Floats
 
 
-class ModelAgent(PriceDecoder):
+class ModelAgent(CodingAgent):
     """Gives the model the observations that it was trained on, and reads its actions or prices.
 
     Args:
@@ -23,7 +24,7 @@ class ModelAgent(PriceDecoder):
         self._model, self._normalize = model, normalize or (lambda observations: observations)
         self._flat_actions = FlatActions(*self.layout.shape)
         is_flat = model.observation_space.shape is not None
-        self._input = (FlatObservations if is_flat else DictObservations)(self.layout)
+        self._input = observation_coding(self.scenario, "flat" if is_flat else "dict")
         sets_prices = model.action_space == price_space(self.scenario.relays)
         if sets_prices and model.action_space != self._flat_actions.space:
             self.kind = "solver-assisted"
@@ -36,12 +37,13 @@ class ModelAgent(PriceDecoder):
             raise ValueError(
                 f"The model was trained with observations {model.observation_space.shape} and "
                 f"actions {model.action_space.shape}, which do not fit (users, relays, "
-                f"subcarriers) = {self.layout.shape}. Use it on an env of its own size."
+                f"subcarriers) = {self.layout.shape}. Use it on an env of its own size and task."
             )
 
     def decide(self, rows: Floats, deterministic: bool) -> Decisions:
         observations = self._normalize(self._input.encode(rows))
         actions, _ = self._model.predict(observations, deterministic=deterministic)
         if self.kind == "solver-assisted":
-            return self.decide_at(rows, actions)
+            prices = checked_action("The action", actions, (len(rows), self.scenario.relays))
+            return decide_at_prices(self.layout, rows, prices)
         return self._flat_actions.decode(actions, (len(rows),))

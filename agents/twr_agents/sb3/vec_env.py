@@ -71,7 +71,7 @@ class RelayVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         simulator = self._simulator
         decisions = simulator.actions.decode(self._actions, (self.num_envs,))
-        reward, terminated, truncated, details = simulator.step(simulator.everyone, decisions)
+        reward, terminated, truncated, details, _ = simulator.step(simulator.everyone, decisions)
         infos = list(
             unbatch({**details, "TimeLimit.truncated": (truncated & ~terminated).tolist()})
         )

@@ -1,35 +1,62 @@
 """Rewards measured against the oracle."""
 
-from collections.abc import Iterable
+import itertools
 from typing import Any, Literal
 
+import gymnasium as gym
 import numpy as np
 
 from twr_agents.agent import scenario_of
 from twr_agents.oracle import solve_many
-from twr_gym import Problem
+from twr_agents.wrappers.adapters import EnvAdapter
+from twr_agents.wrappers.change import Change, Turn
+from twr_agents.wrappers.wrapping import wrap
 from twr_gym.numerics.arrays import Floats
 from twr_gym.numerics.checks import one_of, whole_number
 
 Measure = Literal["share", "regret"]
 
 
-class OracleYardstick:
-    """Turns rates into shares of the oracle's, or into the (negative) distance from it."""
+def with_oracle_reward(env: Any, reward: Measure = "share", workers: int = 1) -> Any:
+    """Reward the rate as a share of the oracle's on the true channel, at one solve a step.
 
-    def __init__(self, env: Any, measure: Measure, workers: int) -> None:
+    Args:
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``.
+        reward: ``"regret"`` gives the rate less the oracle's, so that more is still better.
+        workers: Threads that share a vector env's solves.
+    """
+    change = OracleYardstick(env, reward, workers)
+    return OracleReward(env, reward) if isinstance(env, gym.Env) else wrap(env, change)
+
+
+class OracleYardstick(Change):
+    def __init__(self, env: Any, measure: Measure, workers: int = 1) -> None:
         one_of("reward", measure, ("share", "regret"))
-        if scenario_of(env).is_fair:
+        scenario = scenario_of(env)
+        if not scenario.task.is_solved_by_oracle:
             raise ValueError(
-                "A proportional-fair env's reward is a gain in utility, not a rate, so it has no "
-                "share of the oracle's rate. Train on the env's own reward."
+                f"The reward of the task {scenario.objective!r} is not a rate that the oracle "
+                "maximises, so it has no share of the oracle's. Train on the env's own reward."
             )
         self._measure, self._workers = measure, whole_number("workers", workers, least=1)
 
-    def oracle_rates(self, problems: Iterable[Problem]) -> Floats:
-        return np.array([found.rate for found in solve_many(problems, workers=self._workers)])
+    def yardsticks(self, turn: Turn) -> Floats:
+        problems, best = (
+            itertools.compress(turn.problems(), turn.acting),
+            np.zeros(len(turn.acting)),
+        )
+        best[turn.acting] = [found.rate for found in solve_many(problems, workers=self._workers)]
+        return best
 
-    def rewards(self, rates: Any, oracle_rates: Floats) -> Floats:
+    def rewards(self, rewards: Floats, yardsticks: Floats) -> Floats:
         if self._measure == "regret":
-            return rates - oracle_rates
-        return np.divide(rates, oracle_rates, out=np.ones(len(rates)), where=oracle_rates > 0)
+            return rewards - yardsticks
+        return np.divide(rewards, yardsticks, out=np.ones(len(rewards)), where=yardsticks > 0)
+
+
+class OracleReward(EnvAdapter, gym.utils.RecordConstructorArgs):
+    """The form that an env's spec can name and make again."""
+
+    def __init__(self, env: gym.Env, reward: Measure) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, reward=reward)
+        super().__init__(env, OracleYardstick(env, reward))

@@ -1,6 +1,4 @@
-"""The SB3 ``VecEnv`` forms of the wrappers in `twr_agents.wrappers`."""
-
-from typing import Any
+"""A `Change` as a wrapper of a Stable-Baselines3 ``VecEnv``."""
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import (
@@ -10,47 +8,22 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvWrapper,
 )
 
-from twr_agents.classical.prices import PriceDecoder, price_space
-from twr_agents.wrappers.oracle_reward import OracleYardstick
+from twr_agents.wrappers.adapters import Adapter
+from twr_agents.wrappers.change import Change
 
 
-class VecOracleReward(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, yardstick: OracleYardstick) -> None:
-        super().__init__(venv)
-        self._yardstick = yardstick
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self._oracle_rates = self._yardstick.oracle_rates(self.venv.get_attr("problem"))
-        self.venv.step_async(actions)
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rates, dones, infos = self.venv.step_wait()
-        rewards = self._yardstick.rewards(rates, self._oracle_rates)
-        return observations, rewards.astype(np.float32), dones, infos
-
-
-class RemembersObservations(VecEnvWrapper):
-    """Keeps the observations that the next actions answer."""
-
-    last_observations: Any = None
+class VecEnvAdapter(Adapter, VecEnvWrapper):
+    def __init__(self, venv: VecEnv, change: Change) -> None:
+        VecEnvWrapper.__init__(self, venv, action_space=change.action_space)
+        self._change, self._acting = change, np.ones(venv.num_envs, dtype=bool)
 
     def reset(self) -> VecEnvObs:
-        self.last_observations = self.venv.reset()
-        return self.last_observations
-
-    def step_wait(self) -> VecEnvStepReturn:
-        result = self.venv.step_wait()
-        self.last_observations = result[0]
-        return result
-
-
-class VecPriceActions(RemembersObservations):
-    def __init__(self, venv: VecEnv, decoder: PriceDecoder) -> None:
-        super().__init__(venv, action_space=price_space(decoder.scenario.relays))
-        self._decoder = decoder
+        self._observations = self.venv.reset()
+        return self._observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self._decoder.actions(self.last_observations, actions))
+        self.venv.step_async(self._before_step(actions, lambda: self.venv.get_attr("problem")))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, self._after_step(observations, rewards), dones, infos

@@ -1,9 +1,10 @@
 """The `twr` command. Torch and matplotlib load only in the subcommands that use them."""
 
+import importlib.metadata
 import os
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +12,6 @@ from twr_bench.cli import bench, solve, studies, train
 from twr_bench.cli.output import say
 
 app = typer.Typer(
-    help="Train, score and rank resource allocators for an OFDMA two-way relay network.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -26,6 +26,24 @@ for command in (
     studies.speed,
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"twr-gym {importlib.metadata.version('twr-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Train, score and rank resource allocators for an OFDMA two-way relay network."""
 
 
 def main() -> None:

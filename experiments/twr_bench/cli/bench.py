@@ -4,33 +4,29 @@ import contextlib
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from twr_agents import agent_names, pretrained
-from twr_agents.extras import has_extra
-from twr_bench.cli.options import AsJson, Channels, Env, Keywords, env_keywords, reads_channels
-from twr_bench.cli.output import check_folder, progress_bar, results_console, say, typed_command
-from twr_bench.reports.text import print_table
-from twr_bench.running.benchmark import Benchmark
-from twr_bench.running.chunks import Failure
-from twr_bench.running.contestants import Contestant
+from twr_agents.registry import SHIPPED_AGENTS
+from twr_bench.cli import options
+from twr_bench.cli.output import check_folder, progress_bar, say, typed_command
+from twr_bench.outside import EnvModule
+from twr_bench.reports.terminal import print_table
 from twr_bench.running.executors import open_pool
+from twr_bench.running.plan import Plan
 from twr_bench.scoring.leaderboard import Table, read_results, tables
-from twr_bench.scoring.results import SUFFIX, Result, result_path
-from twr_bench.scoring.suites import Suite, frozen_suites, suite_for
-from twr_gym import Scenario
-from twr_gym.registration import DEFAULT_ENV_ID
+from twr_bench.scoring.results import SUFFIX
+from twr_bench.scoring.suites import chosen_suites
 
-_AGENTS_HELP = f"""Comma-separated. Each is a name ({", ".join(agent_names())}), a folder from
-`twr train`, `module:attribute`, `file.py:attribute`, or `sb3:model.zip`. The last form unpickles
-the model and its VecNormalize file, which runs their code: use it only on files you trust."""
+_AGENTS_HELP = f"""Comma-separated. Each is a name ({", ".join(SHIPPED_AGENTS)}, or
+one that an installed package or the env's module adds), a folder from `twr train`,
+`module:attribute`, `file.py:attribute`, or `sb3:model.zip`. The last form unpickles the model and
+its VecNormalize file, which runs their code: use it only on files you trust."""
 
 
-@reads_channels
 def bench(
-    reading: dict[str, Any],
+    context: typer.Context,
     agents: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help=_AGENTS_HELP, show_default="the shipped ones"),
@@ -47,9 +43,9 @@ def bench(
             help="Only the first so many.", show_default="all of a suite or file, else up to 500"
         ),
     ] = None,
-    env: Env = None,
-    keywords: Keywords = None,
-    channels: Channels = None,
+    env: options.Env = None,
+    keywords: options.Keywords = None,
+    channels: options.Channels = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -61,22 +57,30 @@ def bench(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
+    bs_variable: options.BsVariable = None,
+    ms_variable: options.MsVariable = None,
+    axes: options.Axes = None,
+    unit: options.Unit = None,
+    noise_power_db: options.NoisePower = None,
+    sheet: options.SheetName = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Score agents on the same instances, through the env, and rank them."""
-    settings = env_keywords(keywords, channels, reading)
-    if suite and (env or settings):
-        raise ValueError("A suite is frozen: leave out --env, --set and --channels, or --suite.")
-    if suite:
-        suites = frozen_suites(suite, instances)
-    else:
-        suites = [suite_for(env or DEFAULT_ENV_ID, settings, instances, **reading)]
+    reading = options.reading_options(context)
+    settings = options.env_keywords(keywords, channels, reading)
+    module = EnvModule.of(env or "")
     check_folder(out)
-    labels = {each.name: _labels(agents) or _shipped_agents(each.scenario) for each in suites}
-    with contextlib.redirect_stdout(sys.stderr):  # Agents' prints must not get into the results.
-        results, failures = _run(suites, labels, out, workers, scheduler)
+    with contextlib.redirect_stdout(sys.stderr):  # Users' prints must not get into the results.
+        module.load()
+        suites = chosen_suites(suite, env, settings, instances, **reading)
+        plan = Plan(suites, _labels(agents), out, typed_command())
+        for note in plan.notes:
+            say(note)
+        with open_pool(workers, scheduler, module) as pool:
+            ranked, failures = plan.run(pool, progress_bar)
 
-    _show(tables(results, only={label for names in labels.values() for label in names}), as_json)
+    _show(ranked, as_json)
     if out:
         _write(tables(read_results(sorted(out.glob(f"*{SUFFIX}")))), out)
     for failure in failures:
@@ -90,7 +94,7 @@ def leaderboard(
         list[Path], typer.Argument(metavar="DIR...", help="From `twr bench --out`.")
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the reports here.")] = None,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Merge saved results into a table for each suite. No agent is run."""
     check_folder(out)
@@ -100,47 +104,9 @@ def leaderboard(
         _write(merged, out)
 
 
-def _run(
-    suites: list[Suite],
-    labels: dict[str, list[str]],
-    out: Path | None,
-    workers: int,
-    scheduler: str | None,
-) -> tuple[dict[Path, Result], list[Failure]]:
-    plan = []
-    for suite in suites:
-        # The oracle always runs: it gives the shares and the bound.
-        contestants = [
-            Contestant.parse(name) for name in dict.fromkeys(["oracle", *labels[suite.name]])
-        ]
-        benchmark = Benchmark(suite, out, typed_command())
-        for path in benchmark.check(contestants):
-            say(f"Reusing {path}; remove it to score that agent again.")
-        plan += [(benchmark, contestant) for contestant in contestants]
-
-    results, failures = {}, []
-    with open_pool(workers, scheduler) as pool:
-        for benchmark, contestant in plan:
-            suite = benchmark.suite
-            with progress_bar(f"{suite.name}: {contestant.label}", suite.instances) as advance:
-                outcome = benchmark.run(contestant, pool, advance)
-            if isinstance(outcome, Failure):
-                failures.append(outcome)
-            else:
-                results[result_path(out or Path(), suite.name, contestant.label)] = outcome
-    return results, failures
-
-
 def _labels(agents: list[str] | None) -> list[str]:
     lists = ([text] if text and Path(text).is_dir() else text.split(",") for text in agents or ())
     return [label.strip() for labels in lists for label in labels]
-
-
-def _shipped_agents(scenario: Scenario) -> list[str]:
-    names = ["oracle", "epa", "epa-refined", "greedy", "rra"]
-    names += ["oracle-sum-rate"] if scenario.is_fair else []
-    names += [] if scenario.has_perfect_csi else ["oracle-expected"]
-    return names + (list(pretrained.FACTORIES) if has_extra("rl") else [])
 
 
 def _show(shown: list[Table], as_json: bool) -> None:
@@ -150,7 +116,7 @@ def _show(shown: list[Table], as_json: bool) -> None:
         return
     for table in shown:
         if table.rows:
-            print_table(table, results_console())
+            print_table(table)
 
 
 def _write(merged: list[Table], out: Path) -> None:

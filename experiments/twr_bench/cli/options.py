@@ -1,19 +1,21 @@
 """The options that several subcommands share."""
 
-import functools
-import inspect
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from twr_gym.loading.options import READING_OPTIONS
 from twr_gym.registration import DEFAULT_ENV_ID, PRESETS
 
 Env = Annotated[
     str | None,
-    typer.Option(metavar="ID", help=f"One of {', '.join(PRESETS)}.", show_default=DEFAULT_ENV_ID),
+    typer.Option(
+        metavar="ID",
+        help=f"One of {', '.join(PRESETS)}, or your own as module:Id-v0.",
+        show_default=DEFAULT_ENV_ID,
+    ),
 ]
 Keywords = Annotated[
     list[str] | None,
@@ -29,39 +31,30 @@ Channels = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
-_READING = {
-    "bs_variable": (str, "The base station's array, if not h or bs_gain."),
-    "ms_variable": (str, "The users' array, if not f or ms_gain."),
-    "axes": (str, "The users' array's axes in order, such as subcarrier,relay,user,instance."),
-    "unit": (str, "gain (linear power), db or coefficient."),
-    "noise_power_db": (float, "The noise on one subcarrier, in the unit of the powers."),
-    "sheet": (str, "The workbook's sheet, if several hold channels."),
-    "decimal": (str, "A table's decimal mark, if its values leave that open."),
-}
+
+def _reading(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Reading a file")
 
 
-def reads_channels(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the file reader's options. It receives those given as the dict `reading`."""
+BsVariable = Annotated[str | None, _reading("The base station's array, if not h or bs_gain.")]
+MsVariable = Annotated[str | None, _reading("The users' array, if not f or ms_gain.")]
+Axes = Annotated[
+    str | None,
+    _reading("The users' array's axes in order, such as subcarrier,relay,user,instance."),
+]
+Unit = Annotated[str | None, _reading("gain (linear power), db or coefficient.")]
+NoisePower = Annotated[
+    float | None, _reading("The noise on one subcarrier, in the unit of the powers.")
+]
+SheetName = Annotated[str | None, _reading("The workbook's sheet, if several hold channels.")]
+Decimal = Annotated[str | None, _reading("A table's decimal mark, if its values leave that open.")]
 
-    @functools.wraps(command)
-    def with_reading(**arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _READING}
-        command(reading={name: v for name, v in given.items() if v is not None}, **arguments)
 
-    signature = inspect.signature(command)
-    parameters = [p for p in signature.parameters.values() if p.name != "reading"]
-    for name, (kind, text) in _READING.items():
-        annotation: Any = Annotated[
-            kind | None, typer.Option(help=text, rich_help_panel="Reading a file")
-        ]
-        parameters.append(
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-            )
-        )
-    vars(with_reading)["__signature__"] = signature.replace(parameters=parameters)
-    with_reading.__annotations__ = {p.name: p.annotation for p in parameters}
-    return with_reading
+def reading_options(context: typer.Context) -> dict[str, Any]:
+    """Those of a command's options for reading a file that were given."""
+    return {
+        name: context.params[name] for name in READING_OPTIONS if context.params[name] is not None
+    }
 
 
 def env_keywords(

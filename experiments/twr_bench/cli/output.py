@@ -4,34 +4,17 @@ import contextlib
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-import rich.box
 import rich.progress
-import rich.table
 from rich.console import Console
-from rich.text import Text
 
 from twr_bench.reports.escaping import visible
 
 
 def say(message: str) -> None:
     print(visible(message), file=sys.stderr)
-
-
-def results_console() -> Console:
-    console = Console()
-    return console if console.is_terminal else Console(width=200)
-
-
-def print_rows(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-    for place, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if place < text_columns else "right")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    results_console().print(table)
 
 
 @contextlib.contextmanager

@@ -2,22 +2,21 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import twr_agents
 from twr_agents.files import write_atomically
-from twr_bench.cli.options import parse_value, reads_channels
+from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite
 from twr_bench.reports import solutions
 from twr_gym import load_problems
 from twr_gym.numerics.checks import one_of
 
 
-@reads_channels
 def solve(
-    reading: dict[str, Any],
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help=".npz, .mat, CSV, TSV or .xlsx.")],
     bs_power_db: Annotated[float, typer.Option(help="The base station's total power.")] = 10.0,
     ms_power_db: Annotated[float, typer.Option(help="Each user's total power.")] = 10.0,
@@ -42,8 +41,16 @@ def solve(
             metavar="FILE", help="Draw a .png or .svg of the first instance, or a .pdf of all."
         ),
     ] = None,
+    bs_variable: options.BsVariable = None,
+    ms_variable: options.MsVariable = None,
+    axes: options.Axes = None,
+    unit: options.Unit = None,
+    noise_power_db: options.NoisePower = None,
+    sheet: options.SheetName = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Allocate for your own channels. Instances, users, relays and subcarriers count from 0."""
+    reading = options.reading_options(context)
     for name, path, suffixes in (
         ("--out", out, solutions.EXPORTS),
         ("--plot", plot, solutions.PLOTS),
@@ -54,7 +61,8 @@ def solve(
     refuse_to_overwrite([out, plot])
     problems = load_problems(
         file, bs_power_db=bs_power_db, ms_power_db=ms_power_db,
-        relay_power_db=parse_value(relay_power_db), weights=parse_value(weights), **reading,
+        relay_power_db=options.parse_value(relay_power_db), weights=options.parse_value(weights),
+        **reading,
     )  # fmt: skip
     if tolerance is not None and time_limit is None:
         time_limit = 10.0

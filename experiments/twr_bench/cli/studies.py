@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from twr_agents.extras import require_extra
-from twr_bench.cli.output import check_folder, print_rows, progress_bar, refuse_to_overwrite, say
+from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite, say
+from twr_bench.reports.terminal import print_rows
 from twr_bench.running.executors import open_pool
 from twr_gym.numerics.checks import whole_number
 

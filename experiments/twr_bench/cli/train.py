@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from twr_agents.extras import require_extra
-from twr_agents.recipes import DEFAULT_STEPS, Recipe
-from twr_bench.cli.options import Channels, Env, Keywords, env_keywords, reads_channels
+from twr_agents.recipes import ALGORITHMS, Recipe
+from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, say
 from twr_bench.training.settings import SETTINGS_FILE, Settings
 from twr_gym.numerics.checks import whole_number
@@ -18,12 +18,11 @@ _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradie
 `prices` is MlpPolicy on the relay prices, with a solver doing the rest."""
 
 
-@reads_channels
 def train(
-    reading: dict[str, Any],
+    context: typer.Context,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")],
     algo: Annotated[
-        str | None, typer.Option(help=", ".join(DEFAULT_STEPS) + ".", show_default="ppo")
+        str | None, typer.Option(help=", ".join(ALGORITHMS) + ".", show_default="ppo")
     ] = None,
     policy: Annotated[
         str | None, typer.Option(help=_POLICY_HELP, show_default="mlp where it applies")
@@ -41,9 +40,9 @@ def train(
     vary: Annotated[
         bool, typer.Option("--vary", help="Train on other sizes, fading, powers and weights too.")
     ] = False,
-    env: Env = None,
-    keywords: Keywords = None,
-    channels: Channels = None,
+    env: options.Env = None,
+    keywords: options.Keywords = None,
+    channels: options.Channels = None,
     resume: Annotated[
         bool,
         typer.Option(
@@ -57,8 +56,16 @@ def train(
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Write a TensorBoard log too.")
     ] = False,
+    bs_variable: options.BsVariable = None,
+    ms_variable: options.MsVariable = None,
+    axes: options.Axes = None,
+    unit: options.Unit = None,
+    noise_power_db: options.NoisePower = None,
+    sheet: options.SheetName = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Train an agent, and report its share of the oracle on validation instances as it goes."""
+    reading = options.reading_options(context)
     require_extra("rl", "twr train")
     if tensorboard:
         require_extra("tensorboard", "--tensorboard")
@@ -73,11 +80,14 @@ def train(
     }
     given |= {
         "env_id": env,
-        "keywords": env_keywords(keywords, channels, reading),
+        "keywords": options.env_keywords(keywords, channels, reading),
         "reading": reading,
     }
     given = {name: value for name, value in given.items() if value or type(value) is int}
     settings = _resumed(out, given) if resume else _new(out, given)
+    if resume and settings.fingerprint is None and "channels" in settings.keywords:
+        say("Warning: this run is from 0.1, which did not record its channels file's contents.")
+    settings = settings.pinned()
     settings.scenarios()  # Any mistake in them shows before torch is loaded.
 
     import torch
@@ -86,9 +96,11 @@ def train(
 
     torch.set_num_threads(whole_number("--threads", threads, least=1, most=1024))
     run = Run(out, settings, device)
-    if steps is not None and steps < run.steps and settings != Settings.read(out):
+    if steps is not None and steps < run.steps and steps != Settings.read(out).recipe.steps:
         raise ValueError(f"The run has taken {run.steps:,} steps already; --steps must be more.")
     say(f"Running: {settings.command()}")
+    if not (settings.recipe.method.uses_reward or settings.scenario.task.is_solved_by_oracle):
+        say(f"Note: {settings.recipe.algo} aims at each slot's weighted sum-rate, not the reward.")
     say(f"For scale, EPA has {run.epa_share:.1%} of the oracle.")
     try:
         with progress_bar(settings.name, settings.recipe.steps) as advance:

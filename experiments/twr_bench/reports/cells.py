@@ -1,11 +1,13 @@
 """A table's columns as text, shared by the terminal, Markdown and HTML."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from twr_bench.reports.escaping import visible
 from twr_bench.scoring.leaderboard import Table
 from twr_bench.scoring.statistics import Row
+from twr_gym import Metric
 
 
 class Cell(NamedTuple):
@@ -51,15 +53,12 @@ def _training(row: Row) -> Cell | None:
     return Cell(f"{row.training_steps / 1000:,.0f}k steps{minutes}", row.training_steps)
 
 
-_COLUMNS = [
+_NAME_COLUMNS = [
     Column("#", lambda row: Cell(f"{row.rank}{'=' if row.tied else ''}", row.rank), essential=True),
     Column("Agent", lambda row: Cell(visible(row.agent), visible(row.agent)), True, True),
     Column("Kind", lambda row: Cell(row.kind, row.kind), True, True),
-    Column("Fair rate", lambda row: _number(row.fair_rate, ".4f"), essential=True),
-    Column(
-        "Fair, of oracle", lambda row: _number(row.fair_fraction_of_oracle, ".2%"), essential=True
-    ),
-    Column("Jain", lambda row: _number(row.jain_index, ".3f")),
+]
+_COMMON_COLUMNS = [
     Column(
         "Mean rate [95%]",
         lambda row: _with_interval(row.mean_rate, row.rate_interval, ".3f"),
@@ -79,9 +78,34 @@ _COLUMNS = [
 ]
 
 
+def _metric_columns(metrics: Sequence[Metric]) -> Iterator[Column]:
+    """The task's own. The rate has its place among the common ones."""
+    ranking, *others = metrics
+    if ranking.name != "rate":
+        title, style = visible(ranking.title), f".{ranking.decimals}f"
+        yield Column(
+            f"{title} [95%]",
+            lambda row: _with_interval(row.score, row.score_interval, style),
+            essential=True,
+        )
+        yield Column(
+            f"{title}, of oracle",
+            lambda row: _number(row.score_fraction_of_oracle, ".2%"),
+            essential=True,
+        )
+    for metric in others:
+        if metric.name != "rate":
+            yield Column(visible(metric.title), functools.partial(_mean, metric))
+
+
+def _mean(metric: Metric, row: Row) -> Cell | None:
+    return _number(row.metrics[metric.name], f".{metric.decimals}f")
+
+
 def grid(table: Table) -> tuple[list[Column], list[list[Cell]]]:
     """The columns that apply to some row, and each row's cells."""
-    columns = [column for column in _COLUMNS if any(map(column.cell, table.rows))]
+    possible = *_NAME_COLUMNS, *_metric_columns(table.suite.metrics), *_COMMON_COLUMNS
+    columns = [column for column in possible if any(map(column.cell, table.rows))]
     cells = [[column.cell(row) or Cell("", None) for column in columns] for row in table.rows]
     return columns, cells
 
@@ -95,6 +119,7 @@ def caption(table: Table) -> str:
     if table.mean_bound is not None:
         name = "Upper bound" if suite.perfect_csi else "True-CSI bound"
         text += f" {name} (a bound, not an agent): {table.mean_bound:.3f}."
-    if any(row.fair_rate is not None for row in table.rows):
-        text += " Ranked by fair rate, the users' geometric-mean throughput per slot."
+    if suite.ranking.name != "rate":
+        words = filter(None, (suite.ranking.title, suite.ranking.meaning))
+        text += f" Ranked by {visible(': '.join(words))}."
     return text

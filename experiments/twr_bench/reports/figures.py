@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from twr_bench.reports.escaping import visible
 from twr_bench.scoring.statistics import Row
+from twr_gym import Metric
 
 _MARKERS = {"classical": "o", "learned": "s", "solver-assisted": "D"}
 _COLOURS = {"classical": "#4c5a68", "learned": "#1769c2", "solver-assisted": "#b8590a"}
@@ -53,25 +54,26 @@ def learning_curve_figure(curves: Mapping[str, Sequence[Any]], epa_share: float 
     if len(curves) > 1:
         axes.set_xscale("symlog", linthresh=10_000)
     axes.set_xlim(left=0)
-    axes.set_ylim(bottom=0)
+    _show_zero(axes)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     _legend(axes, legend)
     return axes.figure
 
 
-def rate_against_time_figure(rows: Sequence[Row]) -> Any:
-    axes = new_axes("Time per decision, ms", "Mean rate, bit/s/Hz")
+def score_against_time_figure(rows: Sequence[Row], metric: Metric) -> Any:
+    axes = new_axes("Time per decision, ms", "")
+    axes.set_ylabel(visible(", ".join(filter(None, (metric.title, metric.unit)))), parse_math=False)
     legend = {}
     for number, row in enumerate(row for row in rows if row.decision_ms):
         (legend[row.agent],) = axes.plot(
-            [row.decision_ms], [row.mean_rate], _MARKERS.get(row.kind, "^"),
+            [row.decision_ms], [row.score], _MARKERS.get(row.kind, "^"),
             color=f"C{number}", fillstyle="full" if number < 10 else "none", markersize=7,
         )  # fmt: skip
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
-    axes.set_ylim(bottom=0)
+    _show_zero(axes)
     _legend(axes, legend)
     return axes.figure
 
@@ -88,6 +90,11 @@ def share_distribution_figure(rows: Sequence[Row]) -> Any:
     axes.invert_yaxis()
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     return axes.figure
+
+
+def _show_zero(axes: Axes) -> None:
+    if axes.dataLim.ymin >= 0:  # A task's metric may be negative.
+        axes.set_ylim(bottom=0)
 
 
 def _legend(axes: Axes, handles: Mapping[str, Any]) -> None:

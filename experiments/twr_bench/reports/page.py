@@ -47,8 +47,11 @@ def html(tables: list[Table]) -> str:
 
 def _charts(table: Table, drawn: set[str]) -> list[tuple[str, Markup]]:
     """A learning curve appears once, beside the first suite that has its agent."""
+    ranking = table.suite.ranking
     charts = {
-        "Rate against time per decision": figures.rate_against_time_figure(table.rows),
+        f"{visible(ranking.title)} against time per decision": figures.score_against_time_figure(
+            table.rows, ranking
+        ),
         "Share of the oracle: median, quartiles, 5th and 95th percentiles": (
             figures.share_distribution_figure(table.rows)
         ),

@@ -1,38 +1,10 @@
-"""Tables for the terminal, Markdown and CSV. In each, a name shows as the text that it is."""
+"""Tables as Markdown and CSV. In each, a name shows as the text that it is."""
 
 from typing import Any
-
-import rich.box
-import rich.table
-from rich.console import Console
-from rich.text import Text
 
 from twr_bench.reports.cells import caption, grid
 from twr_bench.reports.escaping import csv_text, markdown_literal, visible
 from twr_bench.scoring.leaderboard import Table
-
-
-def print_table(table: Table, console: Console) -> None:
-    """The essential columns, and as many of the others as fit."""
-    columns, cells = grid(table)
-    widths = [
-        2 + max(len(column.title), *(len(row[n].text) for row in cells))
-        for n, column in enumerate(columns)
-    ]
-    kept = [n for n, column in enumerate(columns) if column.essential]
-    for n in range(len(columns)):
-        if n not in kept and widths[n] + sum(widths[m] for m in kept) <= console.width:
-            kept = sorted([*kept, n])
-
-    shown = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-    for n in kept:
-        shown.add_column(Text(columns[n].title), justify="left" if columns[n].is_text else "right")
-    for row in cells:
-        shown.add_row(*(Text(row[n].text) for n in kept))
-    shown.width = sum(widths[n] for n in kept)  # A narrow terminal wraps lines; nothing is cut.
-    console.print(Text.assemble((visible(table.suite.name), "bold"), ": ", caption(table)))
-    console.print(shown, crop=False)
-    console.print()
 
 
 def markdown(tables: list[Table]) -> str:
@@ -50,7 +22,7 @@ def markdown(tables: list[Table]) -> str:
             markdown_literal(caption(table)),
             "",
         ]
-        rows = [[column.title for column in columns]]
+        rows = [[_heading(column.title) for column in columns]]
         rows += [[":--" if column.is_text else "--:" for column in columns]]
         for row in cells:
             pairs = zip(columns, row, strict=True)
@@ -61,8 +33,14 @@ def markdown(tables: list[Table]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _heading(title: str) -> str:
+    """A task's own titles are users' text. Our brackets need no escape."""
+    words, interval = title.removesuffix(" [95%]"), title.endswith(" [95%]")
+    return title if title == "#" else markdown_literal(words) + " [95%]" * interval
+
+
 def summary_csv(tables: list[Table]) -> str:
-    """A line for each entry. An interval takes two columns."""
+    """A line for each entry. An interval takes two columns, and each metric one."""
     records = []
     for table in tables:
         for row in table.rows:
@@ -70,10 +48,13 @@ def summary_csv(tables: list[Table]) -> str:
             for name, value in row.plain().items():
                 if name.endswith(("_interval", "_range")):
                     record[f"{name}_low"], record[f"{name}_high"] = value or (None, None)
+                elif name == "metrics":
+                    record |= {f"metrics.{metric}": mean for metric, mean in value.items()}
                 else:
                     record[name] = value
             records.append(record)
-    return csv_text([list(records[0]), *(record.values() for record in records)] if records else [])
+    header = list(dict.fromkeys(name for record in records for name in record))
+    return csv_text([header, *(map(record.get, header) for record in records)] if records else [])
 
 
 def rates_csv(tables: list[Table]) -> str:

@@ -16,8 +16,9 @@ import numpy as np
 
 from twr_agents.evaluation import Scores, batch_size
 from twr_agents.files import write_atomically
+from twr_bench.outside import reason_of
 from twr_bench.running.chunks import Chunk, Failure, joined, score_chunk, use_one_thread
-from twr_bench.running.contestants import Contestant, reason_of
+from twr_bench.running.contestants import Contestant
 from twr_bench.running.executors import Pool
 from twr_bench.running.timing import time_decisions
 from twr_bench.scoring.leaderboard import check_comparable
@@ -29,9 +30,11 @@ _PACKAGES = ("twr-gym", "gymnasium", "numpy", "scipy", "numba", "torch", "stable
 
 @dataclass(frozen=True)
 class Benchmark:
-    """Attributes:
-    out: Where results and chunks are saved and found again, if anywhere.
-    command: Recorded in the results.
+    """One suite, ready for agents.
+
+    Attributes:
+        out: Where results and chunks are saved and found again, if anywhere.
+        command: Recorded in the results.
     """
 
     suite: Suite
@@ -43,29 +46,39 @@ class Benchmark:
         suite = self.suite
         return SuiteRecord(
             suite.name, suite.description, suite.fingerprint, suite.size, suite.instances,
-            suite.scenario.has_perfect_csi,
+            suite.scenario.has_perfect_csi, tuple(suite.scenario.task.metrics),
         )  # fmt: skip
 
-    def check(self, contestants: list[Contestant]) -> list[Path]:
+    def check(self, contestants: list[Contestant]) -> list[str]:
         """Before any work: refuse to overwrite results, or to add some that could not be merged.
 
-        Returns the saved results that will be reused.
+        Returns what the user should know of the results that are saved already.
         """
         if self.out is None:
             return []
         for path in self.out.glob(f"{self.suite.name}.*{SUFFIX}"):
             check_comparable(Result.read(path).suite, self.record, f"{path} and this run")
-        reused = []
+        notes = []
+        for path in sorted(self.out.glob(f"custom-*.oracle{SUFFIX}")):
+            old = Result.read(path).suite
+            if old.description == self.suite.description and old.name != self.suite.name:
+                notes.append(
+                    f"Warning: the channels file or the task's code has changed since {path} was "
+                    f"saved. The results of {old.name} are kept, and none is used for "
+                    f"{self.suite.name}."
+                )
         for contestant in contestants:
             if saved := self._saved(contestant):
-                reused.append(result_path(self.out, self.suite.name, contestant.label))
-                made_with = saved.digest, saved.versions.get("twr-gym")
-                if made_with != (contestant.digest(), _versions()["twr-gym"]):
+                path = result_path(self.out, self.suite.name, contestant.label)
+                if saved.digest != contestant.digest(self.suite.scenario):
                     raise FileExistsError(
-                        f"{reused[-1]} is of {contestant.label!r} from before its files changed, "
-                        "or from another release; choose another --out, or remove that result."
+                        f"{path} is of {contestant.label!r} from before its files changed; choose "
+                        "another --out, or remove that result."
                     )
-        return reused
+                release = saved.versions.get("twr-gym")
+                origin = "" if release == _versions()["twr-gym"] else f", from release {release}"
+                notes.append(f"Reusing {path}{origin}; remove it to score that agent again.")
+        return notes
 
     def run(
         self, contestant: Contestant, pool: Pool, advance: Callable[[int], None]
@@ -75,13 +88,12 @@ class Benchmark:
             return saved
         try:
             agent: Any = contestant.build(self.suite.scenario)
-            digest = contestant.digest()
+            digest = contestant.digest(self.suite.scenario)
         except (Exception, SystemExit) as error:
             return Failure(contestant.label, None, reason_of(error))
         use_one_thread()
 
-        version = _versions()["twr-gym"]
-        key = f"{self.suite.fingerprint}-{self.suite.instances}-{digest}-{version}"
+        key = f"{self.suite.fingerprint}-{self.suite.instances}-{digest}"
         scores = self._score(contestant, key, pool, advance)
         if isinstance(scores, Failure):
             return scores
@@ -91,7 +103,7 @@ class Benchmark:
             return Failure(contestant.label, None, f"while being timed, {reason_of(error)}")
 
         training = dict(getattr(agent, "training", {}))
-        if contestant.form == "name":
+        if contestant.is_shipped:
             training.pop("recipe", None)  # A shipped agent is its own entry, not a seed of one.
         kind = getattr(agent, "kind", None)
         result = Result(
@@ -100,7 +112,7 @@ class Benchmark:
         )  # fmt: skip
         if self.out:
             result.write(self.out)
-            shutil.rmtree(self.out / ".chunks" / key, ignore_errors=True)
+            shutil.rmtree(_chunk_folder(self.out, key), ignore_errors=True)
             with contextlib.suppress(OSError):  # Another agent's chunks may be waiting there.
                 (self.out / ".chunks").rmdir()
         return result
@@ -114,7 +126,7 @@ class Benchmark:
     ) -> Scores | Failure:
         # The cuts depend on the suite alone, so batched agents see the same batches everywhere.
         everything, step = range(self.suite.instances), batch_size(self.suite.scenario)
-        folder = self.out / ".chunks" / key if self.out else None
+        folder = _chunk_folder(self.out, key) if self.out else None
         done = _saved_chunks(folder)
         advance(sum(len(scores["rate"]) for scores in done.values()))
         parts = (
@@ -138,6 +150,11 @@ class Benchmark:
         if failures:
             return min(failures, key=lambda failure: failure.instance or 0)
         return joined([done[start] for start in everything[::step]])
+
+
+def _chunk_folder(out: Path, key: str) -> Path:
+    of_0_1 = out / ".chunks" / f"{key}-0.1.0"
+    return of_0_1 if of_0_1.is_dir() else out / ".chunks" / key
 
 
 def _saved_chunks(folder: Path | None) -> dict[int, Scores]:

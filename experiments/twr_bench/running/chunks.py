@@ -5,16 +5,17 @@ import dataclasses
 import sys
 import threading
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from twr_agents import Allocator, make_agent, solve
 from twr_agents.agent import Agent
 from twr_agents.evaluation import Scores, play
-from twr_bench.running.contestants import Contestant, OneAtATime, reason_of
+from twr_bench.outside import reason_of
+from twr_bench.running.contestants import Contestant, OneAtATime
 from twr_bench.scoring.suites import STREAM
 from twr_gym import Allocation, Problem, Scenario
+from twr_gym.engine.simulator import Simulator
 
 _this_thread = threading.local()
 
@@ -90,9 +91,11 @@ def _agent(chunk: Chunk) -> Agent:
 
 
 def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
-    """The oracle's scores, and the bound on any agent's rate: that of the true channels."""
+    """The oracle's scores and, if the task allows, the bound on the true channels."""
     # Exact observations, so that with perfect CSI the oracle's own solves give a true bound.
     scenario = dataclasses.replace(scenario, observation_mode="dict")
+    if not scenario.task.is_solved_by_oracle:
+        return play(make_agent("oracle", scenario), scenario, STREAM, episodes)
     bounds = []
 
     def allocate(problem: Problem) -> Allocation:
@@ -100,14 +103,12 @@ def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
         bounds.append(solution.upper_bound)
         return solution.allocation
 
-    def bound_the_truth(env: Any) -> None:
-        for problem in env.get_attr("problem"):
-            allocate(problem)
+    def bound_the_truth(simulator: Simulator) -> None:
+        for env in range(len(episodes)):
+            allocate(simulator.problem(env))
 
-    if scenario.has_perfect_csi or scenario.is_fair:
+    if scenario.has_perfect_csi:
         scores = play(Allocator(scenario, allocate), scenario, STREAM, episodes)
     else:
         scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes, bound_the_truth)
-    if not scenario.is_fair:  # A slot's bound says nothing of a whole episode's fairness.
-        scores["bound"] = np.reshape(bounds, (scenario.slots, -1)).mean(axis=0)
-    return scores
+    return scores | {"bound": np.reshape(bounds, (scenario.slots, -1)).mean(axis=0)}

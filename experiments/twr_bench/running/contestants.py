@@ -3,8 +3,6 @@
 import hashlib
 import importlib
 import importlib.util
-import pickle
-import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +11,24 @@ from typing import Any
 import numpy as np
 
 import twr_agents
-from twr_agents import pretrained
 from twr_agents.agent import Agent
-from twr_agents.extras import require_extra
+from twr_agents.pretrained import PRETRAINED, weights_folder
+from twr_agents.registry import SHIPPED_AGENTS, agent_factory
+from twr_bench.outside import make_importable, reason_of, source_files
+from twr_bench.running.sb3_zips import load_sb3, sb3_files
 from twr_gym import Scenario
 from twr_gym.env import TwoWayRelayEnv
 from twr_gym.keywords import keywords_of
 from twr_gym.numerics.arrays import Coded, select
 from twr_gym.numerics.checks import unknown_name
+
+# In 0.1 one digest covered all shipped weights. Its four files keep that, and so their results.
+_DIGESTS_OF_0_1 = {
+    "e0284804e008f06f": "68a7cbaaac9ba5da",  # relaynet
+    "74b85e22e8e63578": "68a7cbaaac9ba5da",  # relaynet-fair
+    "5551e99505b25ded": "68a7cbaaac9ba5da",  # relaynet-delayed
+    "82cb73251a14bfef": "0abaa09c58d372c2",  # relay-ppo
+}
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ class Contestant:
             )
         contestant = cls(label, form, Path.cwd())
         try:
-            contestant._sources()
+            contestant._sources(Scenario())
             if form in ("file", "module"):
                 contestant._attribute()
         except Exception as error:  # Importing runs the user's code.
@@ -63,38 +71,47 @@ class Contestant:
 
     def build(self, scenario: Scenario) -> Agent:
         if self.form == "name":
-            return twr_agents.make_agent(self.label, _env(scenario))
+            agent = twr_agents.make_agent(self.label, _env(scenario))
+            return agent if self.is_shipped else self._own(agent)
         if self.form == "folder":
             return twr_agents.load_agent(self.home / self.label, scenario)
         if self.form == "sb3":
-            return _load_sb3(self._sources(), scenario)
+            return load_sb3(self._sources(scenario), scenario)
         found = self._attribute()
         if callable(found) and (isinstance(found, type) or not hasattr(found, "predict")):
             found = found(_env(scenario))
-        if not hasattr(found, "predict"):
-            raise TypeError(
-                f"{self.label} must be an agent with a predict() method, or take an env and "
-                f"return one; got {type(found).__name__}."
-            )
-        return OneAtATime(found)
+        return self._own(found)
 
-    def digest(self) -> str:
+    @property
+    def is_shipped(self) -> bool:
+        return self.label in SHIPPED_AGENTS
+
+    def digest(self, scenario: Scenario) -> str:
         """Changes with the agent's files, so that saved work is never credited to new code."""
         digest = hashlib.sha256(b"" if self.form == "folder" else self.label.encode())
-        for path in self._sources():
+        for path in self._sources(scenario):
             digest.update(path.read_bytes())
-        return digest.hexdigest()[:16]
+        return _DIGESTS_OF_0_1.get(digest.hexdigest()[:16], digest.hexdigest()[:16])
 
-    def _sources(self) -> list[Path]:
+    def _own(self, agent: Any) -> Agent:
+        if not hasattr(agent, "predict"):
+            raise TypeError(
+                f"{self.label} must be an agent with a predict() method, or take an env and "
+                f"return one; got {type(agent).__name__}."
+            )
+        return OneAtATime(agent)
+
+    def _sources(self, scenario: Scenario) -> list[Path]:
+        if self.label in PRETRAINED:
+            return [weights_folder(self.label, scenario) / "model.safetensors"]
         if self.form == "name":
-            is_learned = self.label in pretrained.FACTORIES
-            return sorted(pretrained.FOLDER.glob("*/*.safetensors")) if is_learned else []
+            return [] if self.is_shipped else source_files(agent_factory(self.label))
         if self.form == "folder":
             if not (self.home / self.label / "model.json").is_file():
                 raise FileNotFoundError("it has no model.json; give a folder made by `twr train`.")
             return sorted((self.home / self.label).glob("model.*"))
         if self.form == "sb3":
-            return _sb3_files(self.home, self.label.removeprefix("sb3:"))
+            return sb3_files(self.home, self.label.removeprefix("sb3:"))
         file = getattr(self._module(), "__file__", None)
         return [Path(file)] if file else []
 
@@ -104,8 +121,7 @@ class Contestant:
     def _module(self) -> Any:
         name = self.label.rpartition(":")[0]
         folder = (self.home / name).parent if self.form == "file" else self.home
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
+        make_importable(folder)
         if self.form == "module":
             return importlib.import_module(name)
         path = (self.home / name).resolve(strict=True)
@@ -152,59 +168,8 @@ class OneAtATime:
         return np.asarray(action)[None], state
 
 
-def reason_of(error: BaseException) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split())}"
-
-
 def _env(scenario: Scenario) -> TwoWayRelayEnv:
     """An env for the agent's own use. It is never the one that is scored."""
     env = TwoWayRelayEnv(**keywords_of(scenario))
     env.reset(seed=0)
     return env
-
-
-def _sb3_files(home: Path, label: str) -> list[Path]:
-    """The model, then its VecNormalize file if there is one beside it."""
-    model = home / label
-    model = model if model.is_file() else model.with_name(f"{model.name}.zip")
-    if not model.is_file():
-        raise FileNotFoundError(f"There is no SB3 model at {label}.")
-    # As OracleCallback and SB3's CheckpointCallback name theirs.
-    own = f"{model.stem}_vecnormalize.pkl"
-    names = {own, re.sub(r"(_\d+_steps)\.zip$", r"_vecnormalize\1.pkl", model.name)}
-    found = sorted(model.parent.glob("*[vV]ec*[nN]ormalize*.pkl"))
-    if named := [path for path in found if path.name in names]:
-        return [model, named[0]]
-    found = [path for path in found if "_vecnormalize" not in path.name]  # Other models' own.
-    if len(found) > 1 or (found and len(list(model.parent.glob("*.zip"))) > 1):
-        raise ValueError(
-            f"it is not clear whether {found[0].name} belongs to it. Name its VecNormalize file "
-            f"{own}, or give the model a folder of its own."
-        )
-    return [model, *found]
-
-
-def _load_sb3(files: list[Path], scenario: Scenario) -> Agent:
-    require_extra("rl", "An SB3 model")
-    import stable_baselines3 as sb3
-    from stable_baselines3.common.save_util import load_from_zip_file
-
-    from twr_agents.sb3.agent import ModelAgent
-
-    model_file, *normalizer_file = files
-    saved = load_from_zip_file(model_file, device="cpu")[0] or {}
-    # A zip does not name its algorithm. The first of these settings that it has tells.
-    marks = {
-        "clip_range": sb3.PPO,
-        "policy_delay": sb3.TD3,
-        "target_entropy": sb3.SAC,
-        "gae_lambda": sb3.A2C,
-    }
-    algorithm: Any = next((found for key, found in marks.items() if key in saved), None)
-    if algorithm is None:
-        raise ValueError(f"{model_file} is not a model of SB3's PPO, A2C, SAC or TD3.")
-    model = algorithm.load(model_file, device="cpu", custom_objects={"buffer_size": 1})
-    normalizers = [pickle.loads(path.read_bytes()).normalize_obs for path in normalizer_file]
-    agent: Any = ModelAgent(scenario, model, *normalizers)
-    agent.training = {"steps": model.num_timesteps}
-    return agent

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -13,6 +14,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from twr_agents.extras import require_extra
+from twr_bench.outside import EnvModule
 from twr_gym.numerics.checks import whole_number
 
 Job = TypeVar("Job")
@@ -22,8 +24,10 @@ Answer = TypeVar("Answer")
 class Pool:
     """Runs jobs, a bounded number at a time, so memory does not grow with their count."""
 
-    def __init__(self, executor: Executor | None = None, in_flight: int = 1) -> None:
-        self._executor, self._in_flight = executor, in_flight
+    def __init__(
+        self, executor: Executor | None = None, in_flight: int = 1, module: EnvModule | None = None
+    ) -> None:
+        self._executor, self._in_flight, self._module = executor, in_flight, module
 
     def run(
         self, function: Callable[[Job], Answer], jobs: Iterable[Job]
@@ -36,7 +40,8 @@ class Pool:
         pending: dict[Future[Answer], Job] = {}
         while True:
             for job in itertools.islice(waiting, self._in_flight - len(pending)):
-                pending[self._executor.submit(function, job)] = job
+                work = pickle.dumps((function, job))
+                pending[self._executor.submit(_in_worker, self._module, work)] = job
             if not pending:
                 return
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
@@ -44,7 +49,10 @@ class Pool:
 
 
 @contextlib.contextmanager
-def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
+def open_pool(
+    workers: int = 1, scheduler: str | None = None, module: EnvModule | None = None
+) -> Iterator[Pool]:
+    """Each worker imports `module` before its first job."""
     whole_number("--workers", workers, least=1, most=1024)
     if scheduler is not None:
         if workers > 1:
@@ -52,9 +60,8 @@ def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
                 "Give --workers or --scheduler, not both: a cluster has its own workers."
             )
         with _connect(scheduler) as client:
-            yield Pool(
-                client.get_executor(pure=False), max(64, 4 * sum(client.nthreads().values()))
-            )
+            in_flight = max(64, 4 * sum(client.nthreads().values()))
+            yield Pool(client.get_executor(pure=False), in_flight, module)
     elif workers == 1:
         yield Pool()
     else:
@@ -62,13 +69,21 @@ def open_pool(workers: int = 1, scheduler: str | None = None) -> Iterator[Pool]:
         context = multiprocessing.get_context("spawn")
         executor = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
         try:
-            yield Pool(executor, 2 * workers)
+            yield Pool(executor, 2 * workers, module)
         except BrokenProcessPool:
             raise OSError(
                 "A worker died. With --out, the same command goes on from here."
             ) from None
         finally:
             executor.shutdown(cancel_futures=True)
+
+
+def _in_worker(module: EnvModule | None, work: bytes) -> Any:
+    """The work stays pickled until the user's module is there, since it may name that."""
+    if module:
+        module.load()
+    function, job = pickle.loads(work)
+    return function(job)
 
 
 def _connect(scheduler: str) -> Any:

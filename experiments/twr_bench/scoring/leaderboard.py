@@ -61,7 +61,7 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
     distinct: dict[tuple[str, str], Result] = {}
     for path, result in results.items():
         check_comparable(first.suite, result.suite, f"{first_path} and {path}")
-        if ("fair_rate" in result.scores) != ("fair_rate" in first.scores):
+        if [m.name for m in result.suite.metrics] != [m.name for m in first.suite.metrics]:
             raise ValueError(f"{first_path} and {path} hold different scores; one is damaged.")
         # Every run has the oracle, so the same result may well arrive more than once.
         twin = distinct.setdefault((result.agent, result.digest), result)

@@ -11,15 +11,21 @@ import numpy as np
 
 from twr_agents.evaluation import Scores
 from twr_agents.files import read_document, write_document
+from twr_gym import Metric
+from twr_gym.tasks.catalogue import SHIPPED_TASKS
+from twr_gym.tasks.metrics import score_names
 
 SUFFIX = ".result.json"
-_FORMAT = "twr-gym result", 1
+_FORMAT = "twr-gym result", 2
 KINDS = ("classical", "learned", "solver-assisted", "unmarked")
 
 
 @dataclass(frozen=True)
 class SuiteRecord:
-    """What a result says of its suite. Results may share a table only if these agree."""
+    """What a result says of its suite. Results may share a table only if these agree.
+
+    It describes the task's metrics, so that a table needs none of the task's code.
+    """
 
     name: str
     description: str
@@ -27,17 +33,24 @@ class SuiteRecord:
     size: int
     instances: int
     perfect_csi: bool
+    metrics: tuple[Metric, ...]
+
+    @property
+    def ranking(self) -> Metric:
+        return self.metrics[0]
 
 
 @dataclass(frozen=True)
 class Result:
-    """Attributes:
-    agent: As typed.
-    digest: Of the agent's files.
-    scores: As `twr_agents.evaluation.play` gives them. The oracle's have "bound" too.
-    decision_ms: Median time of one decision.
-    batched_ms: Time per decision within a batch, if the agent takes batches.
-    training: From the model's card, if it has one.
+    """One agent on one suite.
+
+    Attributes:
+        agent: As typed.
+        digest: Of the agent's files.
+        scores: As `twr_agents.evaluation.play` gives them. The oracle's may have "bound" too.
+        decision_ms: Median time of one decision.
+        batched_ms: Time per decision within a batch, if the agent takes batches.
+        training: From the model's card, if it has one.
     """
 
     suite: SuiteRecord
@@ -57,10 +70,11 @@ class Result:
 
     @classmethod
     def read(cls, path: Path) -> "Result":
-        content = read_document(path, *_FORMAT)
+        content = read_document(path, *_FORMAT, {1: _with_metrics})
         try:
             scores = {name: np.array(v, dtype=np.float64) for name, v in content["scores"].items()}
-            content.update(suite=SuiteRecord(**content["suite"]), scores=scores)
+            metrics = tuple(Metric(**metric) for metric in content["suite"].pop("metrics"))
+            content.update(suite=SuiteRecord(**content["suite"], metrics=metrics), scores=scores)
             result = cls(**content)
             if result._is_sound():
                 return result
@@ -75,19 +89,29 @@ class Result:
         texts += [training.get(name, "") for name in ("name", "recipe", "command")]
         numbers = [self.decision_ms, self.batched_ms or 0]
         numbers += [training.get(name, 0) for name in ("steps", "seconds", "seed")]
-        numbers += [n for steps, share in training.get("curve", []) for n in (steps, share)]
+        numbers += [n for steps, share in training.get("curve", []) for n in (steps, abs(share))]
         return (
             all(isinstance(text, str) for text in texts)
             and all(math.isfinite(number) and number >= 0 for number in numbers)
             and self.kind in KINDS
             and type(suite.instances) is type(suite.size) is int
             and 0 < suite.instances <= suite.size
-            and set(self.scores) - {"bound"} in ({"rate"}, {"rate", "fair_rate", "jain_index"})
+            and 0 < len(suite.metrics) == len({metric.name for metric in suite.metrics})
+            and set(self.scores) - {"bound"} == score_names(suite.metrics)
             and all(
-                values.shape == (suite.instances,) and ((values >= 0) & (values < 1e100)).all()
+                values.shape == (suite.instances,) and (abs(values) < 1e100).all()
                 for values in self.scores.values()
             )
+            and all(np.min(self.scores.get(name, 0)) >= 0 for name in ("rate", "bound"))
         )
+
+
+def _with_metrics(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew only shipped tasks, and did not describe their metrics."""
+    names = set(content["scores"]) - {"bound"}
+    fitting = [task for task in SHIPPED_TASKS.values() if score_names(task.metrics) == names]
+    content["suite"]["metrics"] = [asdict(metric) for metric in fitting[0].metrics]
+    return content
 
 
 def result_path(folder: Path, suite: str, agent: str) -> Path:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from twr_agents.evaluation import objective
+from twr_agents.evaluation import share_of_oracle
 from twr_bench.scoring.results import Result
 from twr_gym.numerics.arrays import Floats
 
@@ -33,21 +33,32 @@ class Row:
     difference_interval: Interval
     difference_to_next: float | None
     next_interval: Interval | None
-    fair_rate: float | None
-    fair_fraction_of_oracle: float | None
-    jain_index: float | None
     seeds: int
     seed_range: Interval | None
     decision_ms: float
     batched_decision_ms: float | None
     training_steps: int | None
     training_seconds: float | None
+    ranked_by: str
+    score: float
+    score_interval: Interval
+    score_fraction_of_oracle: float
+    metrics: dict[str, float]
     shares: Floats = field(repr=False)
     runs: Sequence[Result] = field(repr=False)
 
     def plain(self) -> dict[str, Any]:
         """The columns, for JSON and CSV."""
-        return {column.name: getattr(self, column.name) for column in fields(self) if column.repr}
+        columns = [(each.name, getattr(self, each.name)) for each in fields(self) if each.repr]
+        # 0.1 gave these three a place in every row, and programs may rely on it.
+        fair_share = self.score_fraction_of_oracle if self.ranked_by == "fair_rate" else None
+        released = {
+            "fair_rate": self.metrics.get("fair_rate"),
+            "fair_fraction_of_oracle": fair_share,
+            "jain_index": self.metrics.get("jain_index"),
+        }
+        place = [name for name, _ in columns].index("seeds")
+        return dict(columns[:place]) | released | dict(columns[place:])
 
 
 def bootstrap_means(values: Floats, name: str = "") -> Floats:
@@ -74,9 +85,9 @@ def interval(resampled: Floats) -> Interval:
 
 def ranked_rows(entries: dict[str, list[Result]], oracle: Result) -> list[Row]:
     """Best first. An entry shares the rank above unless it is clearly below that rank's leader."""
-    reference = bootstrap_means(objective(oracle.scores)[None])
+    reference = bootstrap_means(oracle.scores[oracle.suite.ranking.name][None])
     scored = [_row(name, runs, oracle, reference) for name, runs in entries.items()]
-    scored.sort(key=lambda pair: (-_ranked_mean(pair[0]), pair[0].agent))
+    scored.sort(key=lambda pair: (-pair[0].score, pair[0].agent))
     leader, leader_means = None, reference
     for place, (row, means) in enumerate(scored):
         if leader is not None and interval(leader_means - means)[0] <= 0:
@@ -84,22 +95,20 @@ def ranked_rows(entries: dict[str, list[Result]], oracle: Result) -> list[Row]:
         else:
             row.rank, leader, leader_means = place + 1, row, means
         for below, below_means in scored[place + 1 : place + 2]:
-            row.difference_to_next = _ranked_mean(row) - _ranked_mean(below)
+            row.difference_to_next = row.score - below.score
             row.next_interval = interval(means - below_means)
     return [row for row, _ in scored]
 
 
-def _ranked_mean(row: Row) -> float:
-    return row.mean_rate if row.fair_rate is None else row.fair_rate
-
-
 def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tuple[Row, Floats]:
-    rates = np.array([run.scores["rate"] for run in runs])
-    ranked, best = np.array([objective(run.scores) for run in runs]), objective(oracle.scores)
+    def stacked(metric: str) -> Floats:
+        return np.array([run.scores[metric] for run in runs])
+
+    ranking = oracle.suite.ranking.name
+    rates, ranked, best = stacked("rate"), stacked(ranking), oracle.scores[ranking]
     means = bootstrap_means(ranked, name)
-    is_fair = "fair_rate" in oracle.scores
-    shares = _share(ranked, best)
-    by_seed = _share(ranked.mean(axis=1), best.mean()).tolist()
+    shares = share_of_oracle(ranked, best)
+    by_seed = share_of_oracle(ranked.mean(axis=1), best.mean()).tolist()
     bound = oracle.scores.get("bound")
 
     def mean_of(values: list[Any]) -> Any:
@@ -113,29 +122,28 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
         kind=runs[0].kind,
         instances=len(best),
         mean_rate=float(rates.mean()),
-        rate_interval=interval(bootstrap_means(rates, name) if is_fair else means),
-        fraction_of_oracle=float(_share(rates.mean(), oracle.scores["rate"].mean())),
-        fraction_of_bound=None if bound is None else float(_share(rates.mean(), bound.mean())),
+        rate_interval=interval(means if ranking == "rate" else bootstrap_means(rates, name)),
+        fraction_of_oracle=float(share_of_oracle(rates.mean(), oracle.scores["rate"].mean())),
+        fraction_of_bound=None
+        if bound is None
+        else float(share_of_oracle(rates.mean(), bound.mean())),
         fifth_percentile_share=float(np.percentile(shares, 5)),
         difference_to_oracle=float(ranked.mean() - best.mean()),
         difference_interval=interval(means - reference),
         difference_to_next=None,
         next_interval=None,
-        fair_rate=float(ranked.mean()) if is_fair else None,
-        fair_fraction_of_oracle=float(np.mean(by_seed)) if is_fair else None,
-        jain_index=mean_of([run.scores["jain_index"].mean() for run in runs]) if is_fair else None,
         seeds=len(runs),
         seed_range=(min(by_seed), max(by_seed)) if len(runs) > 1 else None,
         decision_ms=mean_of([run.decision_ms for run in runs]),
         batched_decision_ms=mean_of([run.batched_ms for run in runs]),
         training_steps=None if steps is None else round(steps),
         training_seconds=mean_of([run.training.get("seconds") for run in runs]),
+        ranked_by=ranking,
+        score=float(ranked.mean()),
+        score_interval=interval(means),
+        score_fraction_of_oracle=float(np.mean(by_seed)),
+        metrics={each.name: float(stacked(each.name).mean()) for each in oracle.suite.metrics},
         shares=shares.ravel(),
         runs=runs,
     )
     return row, means
-
-
-def _share(part: Any, whole: Any) -> Floats:
-    """Where the oracle gets nothing, everyone has all of it."""
-    return np.divide(part, whole, out=np.ones(np.shape(part)), where=whole > 0)

@@ -5,6 +5,7 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
+from twr_bench.outside import env_sources
 from twr_gym import Scenario
 from twr_gym.engine.simulator import Simulator
 from twr_gym.keywords import keywords_of
@@ -74,6 +75,21 @@ def frozen_suites(name: str, instances: int | None = None) -> list[Suite]:
     return suites
 
 
+def chosen_suites(
+    name: str | None,
+    env_id: str | None,
+    keywords: dict[str, Any],
+    instances: int | None,
+    **reading: Any,
+) -> list[Suite]:
+    """The frozen suites of a name, or the one suite of an env and its keywords."""
+    if not name:
+        return [suite_for(env_id or DEFAULT_ENV_ID, keywords, instances, **reading)]
+    if env_id or keywords:
+        raise ValueError("A suite is frozen: leave out --env, --set and --channels, or --suite.")
+    return frozen_suites(name, instances)
+
+
 def suite_for(
     env_id: str, keywords: dict[str, Any], instances: int | None, **reading: Any
 ) -> Suite:
@@ -103,12 +119,13 @@ def suite_for(
 
 
 def fingerprint(scenario: Scenario) -> str:
-    """A digest of the settings and of the instances that they really give.
+    """A digest of the settings, of the instances that they really give, and of a user's task.
 
     Values are rounded, since the last bits may differ between machines.
     """
     settings = keywords_of(scenario)
-    problems = settings.pop("channels", ())
+    channels = settings.pop("channels", ())
+    problems = channels if isinstance(channels, tuple) else ()
     simulator = Simulator(scenario, 2)
     simulator.reset(simulator.everyone, options={"stream": STREAM, "episode": [0, 1]})
     digest = hashlib.sha256(repr(sorted(settings.items())).encode())
@@ -116,6 +133,8 @@ def fingerprint(scenario: Scenario) -> str:
         digest.update(f"{row.sum():.4e} {row[0]:.4e} {row[len(row) // 2]:.4e};".encode())
     for problem in problems:
         digest.update(simulator.layout.row(problem).astype("<f4").tobytes())
+    for path in env_sources(scenario):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 

@@ -13,8 +13,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from twr_agents import agent_names, make_agent, pretrained, solve, solve_many
+from twr_agents import make_agent, solve, solve_many
 from twr_agents.extras import has_extra
+from twr_agents.pretrained import PRETRAINED
+from twr_agents.registry import SHIPPED_AGENTS
 from twr_bench.running.chunks import use_one_thread
 from twr_bench.running.executors import open_pool
 from twr_bench.running.timing import seconds, time_decisions
@@ -188,9 +190,9 @@ def _start_up(quick: bool) -> Rows:
 
 def _agents(quick: bool) -> Rows:
     skipped = {"oracle-expected", "oracle-sum-rate"} | (
-        set() if has_extra("rl") else set(pretrained.FACTORIES)
+        set() if has_extra("rl") else set(PRETRAINED)
     )
-    agents = {name: make_agent(name, Scenario()) for name in agent_names() if name not in skipped}
+    agents = {name: make_agent(name, Scenario()) for name in SHIPPED_AGENTS if name not in skipped}
     use_one_thread()
     rounds = [
         [time_decisions(agent, Scenario()) for agent in agents.values()]

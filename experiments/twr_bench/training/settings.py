@@ -1,6 +1,7 @@
 """Everything that defines a training run."""
 
 import dataclasses
+import functools
 import json
 import shlex
 from dataclasses import dataclass
@@ -9,23 +10,28 @@ from typing import Any
 
 from twr_agents.files import read_document, write_document
 from twr_agents.recipes import Recipe
+from twr_bench.outside import EnvModule, env_sources
+from twr_bench.scoring.suites import fingerprint
 from twr_gym import Scenario
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 
 SETTINGS_FILE = "run.json"
-_FORMAT = "twr-gym run", 1
+_FORMAT = "twr-gym run", 2
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Attributes:
-    recipe: The algorithm, policy and steps.
-    seed: Of the weights, the sampling and the instances.
-    env_id: With `keywords`, the env.
-    keywords: Of ``gym.make``, as plain JSON values.
-    init: A run's folder or a shipped model, to start from.
-    reading: The options for a file of channels.
-    earlier_steps: The totals that the run had before --resume --steps changed them.
+    """What `run.json` holds.
+
+    Attributes:
+        recipe: The algorithm, policy and steps.
+        seed: Of the weights, the sampling and the instances.
+        env_id: With `keywords`, the env.
+        keywords: Of ``gym.make``, as plain JSON values.
+        init: A run's folder or a shipped model, to start from.
+        reading: The options for a file of channels.
+        earlier_steps: The totals that the run had before --resume --steps changed them.
+        fingerprint: Of the env, with its channels file and task. None until the run has begun.
     """
 
     recipe: Recipe
@@ -35,13 +41,14 @@ class Settings:
     init: str | None
     reading: dict[str, Any] = dataclasses.field(default_factory=dict)
     earlier_steps: list[int] = dataclasses.field(default_factory=list)
+    fingerprint: str | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "Settings":
         path = folder / SETTINGS_FILE
         if not path.is_file():
             raise FileNotFoundError(f"{folder} holds no run to resume; leave out --resume.")
-        content = read_document(path, *_FORMAT)
+        content = read_document(path, *_FORMAT, {1: lambda old: old | {"fingerprint": None}})
         try:
             return cls(recipe=Recipe.of(**content.pop("recipe")), **content)
         except (KeyError, TypeError):
@@ -50,10 +57,28 @@ class Settings:
     def write(self, folder: Path) -> None:
         write_document(folder / SETTINGS_FILE, *_FORMAT, dataclasses.asdict(self))
 
+    def pinned(self) -> "Settings":
+        """With the env's fingerprint. A run that has one already refuses any other."""
+        found = fingerprint(self.scenario)
+        if self.fingerprint not in (None, found):
+            suspects = [str(self.keywords["channels"])] if "channels" in self.keywords else []
+            suspects += map(str, env_sources(self.scenario))
+            changed = " or ".join(suspects) or "The env"
+            raise ValueError(
+                f"{changed} has changed since this run began, so its scores would not compare. "
+                "Restore it, or start a new run with another --out."
+            )
+        return dataclasses.replace(self, fingerprint=found)
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        EnvModule.of(self.env_id).load()
+        scenario = scenario_for(self.env_id, self.keywords, **self.reading)
+        return dataclasses.replace(scenario, observation_mode="flat", action_mode="flat")
+
     def scenarios(self) -> tuple[Scenario, Scenario]:
         """For training and for validation. The last fifth of a file's instances validates."""
-        scenario = scenario_for(self.env_id, self.keywords, **self.reading)
-        scenario = dataclasses.replace(scenario, observation_mode="flat", action_mode="flat")
+        scenario = self.scenario
         if not isinstance(scenario.channels, tuple):
             return scenario, scenario
         if len(scenario.channels) < 2:

@@ -1,11 +1,25 @@
-"""The losses that train RelayNet without reinforcement learning."""
+"""Training RelayNet by the gradient of the rate, through a relaxed allocation."""
 
-import torch
 from torch import Tensor
 
 from twr_agents.networks.features import Links
 from twr_agents.networks.relaynet import Proposal
-from twr_gym.engine.actions import Decisions
+from twr_agents.recipes.direct import DirectLearner
+from twr_gym.engine.simulator import Simulator
+
+_POSSIBLE_TRUTHS = 16
+
+
+class GradientLearner(DirectLearner):
+    def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
+        truth = Links.of(simulator.rows, simulator.layout, self._device)
+        if self._scenario.has_perfect_csi:
+            return -(relaxed_rate(proposal, truth) + 1e-30).log().mean()
+        rows = simulator.possible_rows(_POSSIBLE_TRUTHS, self._batches.random)
+        possible = Links.of(rows.reshape(-1, rows.shape[2]), simulator.layout, self._device)
+        # A log would make the agent wary of luck, and it is the mean rate that counts.
+        rate = relaxed_rate(proposal, truth, possible)
+        return -(rate / (proposal.scale * simulator.scenario.subcarriers)).mean()
 
 
 def relaxed_rate(proposal: Proposal, truth: Links, possible: Links | None = None) -> Tensor:
@@ -54,18 +68,3 @@ def _mean_rates(possible: Links, candidates: Tensor, power: Tensor) -> Tensor:
         pick(possible.weights, mac),
     )
     return picked.rates().mean(dim=1)
-
-
-def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
-    """Cross-entropy of the expert's pairs and links, plus the squared error of its powers."""
-    device = proposal.scores.device
-    pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
-    link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
-
-    pair_chance = proposal.soft_choices()[0].gather(2, pairing[..., None])[..., 0]
-    link_logs = proposal.link_scores(instance, pairing).log_softmax(dim=2)
-    surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
-    bids = proposal.bids(instance, link, pairing)
-    power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
-    # The expert's choices on pairs without power are arbitrary.
-    return (surprise * (share > 0)).mean() + 10 * power_error.square().sum(dim=1).mean()

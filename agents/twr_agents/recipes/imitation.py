@@ -1,0 +1,32 @@
+"""Training RelayNet to imitate the oracle."""
+
+import torch
+from torch import Tensor
+
+from twr_agents.classical.references import oracle
+from twr_agents.networks.relaynet import Proposal
+from twr_agents.recipes.direct import DirectLearner
+from twr_gym.engine.actions import Decisions
+from twr_gym.engine.simulator import Simulator
+
+
+class ImitationLearner(DirectLearner):
+    def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
+        problems = map(simulator.layout.problem, simulator.seen_rows)
+        expert = Decisions.stack(Decisions.of(oracle(problem), problem) for problem in problems)
+        return imitation_loss(proposal, expert)
+
+
+def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
+    """Cross-entropy of the expert's pairs and links, plus the squared error of its powers."""
+    device = proposal.scores.device
+    pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
+    link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
+
+    pair_chance = proposal.soft_choices()[0].gather(2, pairing[..., None])[..., 0]
+    link_logs = proposal.link_scores(instance, pairing).log_softmax(dim=2)
+    surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
+    bids = proposal.bids(instance, link, pairing)
+    power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
+    # The expert's choices on pairs without power are arbitrary.
+    return (surprise * (share > 0)).mean() + 10 * power_error.square().sum(dim=1).mean()

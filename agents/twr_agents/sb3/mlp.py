@@ -1,0 +1,30 @@
+"""Stock policies, rebuilt from a model's card."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from torch import nn
+
+from twr_agents.classical.prices import price_space
+from twr_gym.engine.actions import FlatActions
+from twr_gym.engine.layout import Layout
+from twr_gym.numerics.checks import check_sizes, whole_number
+
+STOCK_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3}
+
+
+def stock_policy(
+    algo: str, hidden: list[int], shape: list[int], prices: bool, task_inputs: int = 0
+) -> nn.Module:
+    """An untrained MlpPolicy. `task_inputs` counts what the task adds to the observation."""
+    users, relays, subcarriers = shape
+    check_sizes(users, relays, subcarriers)
+    inputs = Layout(users, relays, subcarriers).size
+    inputs += whole_number("task_inputs", task_inputs, least=0, most=2**22)
+    actions = price_space(relays) if prices else FlatActions(users, relays, subcarriers).space
+    layers = [whole_number("hidden", size, least=1, most=4096) for size in hidden[:8]]
+    policy_class = STOCK_ALGORITHMS[algo].policy_aliases["MlpPolicy"]
+    observations = spaces.Box(-np.inf, np.inf, (inputs,), np.float32)
+    return policy_class(observations, actions, lambda _: 0.0, net_arch=layers)

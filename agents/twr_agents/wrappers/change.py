@@ -1,0 +1,43 @@
+"""What a wrapper does, written once for every kind of env."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from gymnasium import spaces
+
+from twr_gym import Problem
+from twr_gym.numerics.arrays import Bools, Coded, Floats
+
+
+class Turn(NamedTuple):
+    """The envs just before a step.
+
+    Attributes:
+        observations: What the actions answer, for one env or a batch. None before any reset.
+        acting: (envs,) False where the step will only reset the env.
+        problems: Fetches each env's true problem.
+    """
+
+    observations: Coded
+    acting: Bools
+    problems: Callable[[], Sequence[Problem]]
+
+
+class Change:
+    """A wrapper overrides what it changes: the actions, or the rewards, or both."""
+
+    @property
+    def action_space(self) -> spaces.Space | None:
+        """Of one env, if it is not the wrapped env's own."""
+        return None
+
+    def actions(self, turn: Turn, actions: Coded) -> Coded:
+        """The wrapped env's actions, with a batch axis if the observations have one."""
+        return actions
+
+    def yardsticks(self, turn: Turn) -> Floats | None:
+        """(envs,) what to measure the coming rewards against. None leaves them as they are."""
+        return None
+
+    def rewards(self, rewards: Floats, yardsticks: Floats) -> Floats:
+        raise NotImplementedError

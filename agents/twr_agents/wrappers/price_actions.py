@@ -1,0 +1,47 @@
+"""Relay prices in place of the env's own actions."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from twr_agents.agent import Coder
+from twr_agents.classical.prices import decide_at_prices, price_space
+from twr_agents.wrappers.adapters import EnvAdapter
+from twr_agents.wrappers.change import Change, Turn
+from twr_agents.wrappers.wrapping import wrap
+from twr_gym.engine.actions import checked_action
+from twr_gym.numerics.arrays import Coded
+
+
+def with_price_actions(env: Any) -> Any:
+    """Make the action the K relay prices, each in [−1, 1]. Such an agent is solver-assisted.
+
+    Takes a Gymnasium env or vector env, or an SB3 ``VecEnv``. Apply it before any wrapper that
+    changes the observation.
+    """
+    return PriceActions(env) if isinstance(env, gym.Env) else wrap(env, PriceDecoder(env))
+
+
+class PriceDecoder(Coder, Change):
+    @property
+    def action_space(self) -> gym.spaces.Box:
+        return price_space(self.scenario.relays)
+
+    def actions(self, turn: Turn, actions: Coded) -> Coded:
+        if turn.observations is None:
+            raise ResetNeeded("No episode is under way: call reset() before step().")
+        shape = (*self._observations.decode(turn.observations).shape[:-1], self.scenario.relays)
+        prices = np.atleast_2d(checked_action("The action", actions, shape))
+        return self.answer(
+            turn.observations, lambda rows: decide_at_prices(self.layout, rows, prices)
+        )
+
+
+class PriceActions(EnvAdapter, gym.utils.RecordConstructorArgs):
+    """The form that an env's spec can name and make again."""
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env, PriceDecoder(env))

@@ -1,0 +1,62 @@
+"""One `twr bench`: which agents play which suites, checked in full before any of them does."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from twr_agents.extras import has_extra
+from twr_agents.pretrained import PRETRAINED
+from twr_bench.running.benchmark import Benchmark
+from twr_bench.running.chunks import Failure
+from twr_bench.running.contestants import Contestant
+from twr_bench.running.executors import Pool
+from twr_bench.scoring.leaderboard import Table, tables
+from twr_bench.scoring.results import result_path
+from twr_bench.scoring.suites import Suite
+from twr_gym import Scenario
+
+# Opens a progress bar of a title and a total, and yields the function that advances it.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+class Plan:
+    """The named agents on each suite, or without names the usual ones.
+
+    Attributes:
+        notes: What the user should know of the results that `out` holds already.
+    """
+
+    def __init__(
+        self, suites: list[Suite], labels: list[str], out: Path | None, command: str
+    ) -> None:
+        self.notes: list[str] = []
+        self._shown: set[str] = set()
+        self._entries: list[tuple[Benchmark, Contestant]] = []
+        for suite in suites:
+            shown = labels or usual_agents(suite.scenario)
+            # The oracle always runs: it gives the shares and the bound.
+            contestants = [Contestant.parse(label) for label in dict.fromkeys(["oracle", *shown])]
+            benchmark = Benchmark(suite, out, command)
+            self.notes += benchmark.check(contestants)
+            self._shown.update(shown)
+            self._entries += [(benchmark, contestant) for contestant in contestants]
+
+    def run(self, pool: Pool, progress: Progress) -> tuple[list[Table], list[Failure]]:
+        results, failures = {}, []
+        for benchmark, contestant in self._entries:
+            suite = benchmark.suite
+            with progress(f"{suite.name}: {contestant.label}", suite.instances) as advance:
+                outcome = benchmark.run(contestant, pool, advance)
+            if isinstance(outcome, Failure):
+                failures.append(outcome)
+            else:
+                results[result_path(benchmark.out or Path(), suite.name, contestant.label)] = (
+                    outcome
+                )
+        return tables(results, only=self._shown), failures
+
+
+def usual_agents(scenario: Scenario) -> list[str]:
+    names = ["oracle", "epa", "epa-refined", "greedy", "rra", *scenario.task.reference_agents]
+    names += [] if scenario.has_perfect_csi else ["oracle-expected"]
+    return names + (list(PRETRAINED) if has_extra("rl") else [])

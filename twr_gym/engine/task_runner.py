@@ -1,0 +1,189 @@
+"""A task at work on a batch of envs.
+
+The task sees only the envs concerned, and never an index. What it gives back is checked, since
+a wrong shape would broadcast into a wrong number.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from twr_gym.channels.source import Clock
+from twr_gym.engine.layout import Layout
+from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics.checks import MAX_VALUE, one_of, real_array
+from twr_gym.scenario import Scenario
+from twr_gym.tasks.episodes import Episodes, Transmission
+from twr_gym.tasks.metrics import RATE, score_names
+from twr_gym.tasks.task import Task
+
+# The envs to work on: a slice for all of them, which gives views and no copies.
+Where = Ints | slice
+
+_EVERY_SLOT = ("start", "pose", "step", "info")
+_POSED = ("weights", "bs_power", "ms_power", "relay_power")
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class TaskRunner:
+    """Keeps the task's state, and writes its part of the simulator's rows."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, rows: Floats, clock: Clock) -> None:
+        self.task, self._slots = scenario.task, scenario.slots
+        self._layout, self._rows, self._clock = layout, rows, clock
+        self._observed = self.task.observation_fields(scenario.shape)
+        self.state: dict[str, np.ndarray] = {}
+        # Calls that do nothing would add a fifth to a step of one env.
+        self._is_idle = not self._observed and all(
+            getattr(type(self.task), name) is getattr(Task, name) for name in _EVERY_SLOT
+        )
+
+    def start(self, where: Where) -> None:
+        if self._is_idle:
+            return
+        episodes = self._episodes(where)
+        episodes.state = self.task.start(episodes)
+        for name, value in episodes.state.items():
+            if name not in self.state:
+                first = np.asarray(value)
+                self.state[name] = np.zeros((len(self._rows), *first.shape[1:]), first.dtype)
+        self._keep_state("start", where, episodes)
+
+    def pose(self, where: Where) -> None:
+        """Turn the scenario's rows into the task's: its budgets, weights and observed fields."""
+        if self._is_idle:
+            return
+        episodes = self._episodes(where)
+        posed = {name: np.array(value) for name, value in self.task.pose(episodes).items()}
+        self._keep_state("pose", where, episodes)
+        for name, value in posed.items():
+            one_of(f"field from {self._name('pose')}:", name, _POSED)
+            self._write("pose", where, name, value, 0.0, MAX_VALUE)
+        if self._observed:
+            values = self.task.observe(self._episodes(where))
+            self._expect_keys("observe", values, set(self._observed))
+            for name, box in self._observed.items():
+                # A Box is float32 by default, so a value may lie just past its rounded bound.
+                slack = 1e-6 * np.abs([box.low, box.high])
+                low, high = box.low - slack[0], box.high + slack[1]
+                seen = self._write("observe", where, name, values[name], low, high)
+                seen[where] = seen[where].clip(box.low, box.high)
+
+    def step(self, where: Where, sent: Transmission) -> tuple[Floats, dict[str, np.ndarray]]:
+        """The rewards and the task's info. Like `sent`, they have a row for every env."""
+        if self._is_idle:
+            return sent.weighted_sum_rate, {}
+        episodes = self._episodes(where)
+        own = sent if isinstance(where, slice) else Transmission(*(part[where] for part in sent))
+        reward = self.task.step(episodes, own)
+        self._keep_state("step", where, episodes)
+        reward = self._checked("step", "reward", reward, (len(episodes),)).astype(np.float64)
+        info = {}
+        for name, value in self.task.info(episodes, own).items():
+            shape = (len(episodes), *np.shape(value)[1:])
+            info[name] = self._for_all(where, self._checked("info", name, value, shape))
+        return self._for_all(where, reward), info
+
+    def score(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
+        """The metrics of the whole batch's finished episodes, from their means per slot."""
+        given = self.task.score(self._episodes(slice(None)), sent, reward)
+        scores = {RATE.name: sent.weighted_sum_rate, **given}
+        self._expect_keys("score", scores, score_names(self.task.metrics))
+        self._checked("score", RATE.name, scores[RATE.name], reward.shape, low=0.0)
+        return {
+            name: self._checked("score", name, value, reward.shape).astype(np.float64)
+            for name, value in scores.items()
+        }
+
+    def _episodes(self, where: Where) -> Episodes:
+        if isinstance(where, slice):
+            episodes = self._all_episodes
+            episodes.state = dict(self.state)
+            return episodes
+        return self._gathered(where)
+
+    @functools.cached_property
+    def _all_episodes(self) -> Episodes:
+        return self._gathered(slice(None))
+
+    def _gathered(self, where: Where) -> Episodes:
+        clock, rows, slot = self._clock, self._rows[where], self._clock.slots[where]
+        rows.flags.writeable = slot.flags.writeable = False
+        state = {name: array[where] for name, array in self.state.items()}
+        return Episodes(
+            self._layout.shape, self._slots, slot, self._layout.split(rows), state,
+            clock.keys[where], clock.episodes[where],
+        )  # fmt: skip
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy of the views would no longer look into the copy of the rows.
+        return {name: value for name, value in vars(self).items() if name != "_all_episodes"}
+
+    def _keep_state(self, method: str, where: Where, episodes: Episodes) -> None:
+        if episodes.state.keys() != self.state.keys():
+            raise ValueError(
+                f"{self._name(method)} left the state with {sorted(episodes.state)}; it must keep "
+                f"the arrays that start() first gave, {sorted(self.state)}."
+            )
+        changed = {}  # Copied first, since one may be a view of another that is to be replaced.
+        for name, value in episodes.state.items():
+            kept = self.state[name]
+            if value is not kept:
+                changed[name] = np.array(value)
+                self._expect_shape(method, name, changed[name], (len(episodes), *kept.shape[1:]))
+        for name, array in changed.items():
+            if not np.can_cast(array.dtype, self.state[name].dtype, "same_kind"):
+                raise TypeError(
+                    f"{self._name(method)} made {name!r} {array.dtype}, but start() gave it as "
+                    f"{self.state[name].dtype}; give it the same type in both."
+                )
+            self.state[name][where] = array
+
+    def _write(
+        self, method: str, where: Where, name: str, value: Any, low: Any, high: Any
+    ) -> Floats:
+        field = self._layout.field(self._rows, name)
+        field[where] = self._checked(method, name, value, field[where].shape, low, high)
+        return field
+
+    def _for_all(self, where: Where, array: np.ndarray) -> np.ndarray:
+        spread = np.zeros((len(self._rows), *array.shape[1:]), array.dtype)
+        spread[where] = array
+        return spread
+
+    def _checked(
+        self,
+        method: str,
+        name: str,
+        value: Any,
+        shape: tuple[int, ...],
+        low: Any = -_LARGEST,
+        high: Any = _LARGEST,
+    ) -> np.ndarray:
+        array = real_array(f"{name!r} from {self._name(method)}", value)
+        self._expect_shape(method, name, array, shape)
+        legal = (array >= low) & (array <= high)
+        if np.count_nonzero(legal) < legal.size:
+            raise ValueError(
+                f"{self._name(method)} gave {name!r} the value {array[~legal][0]:g}; it must be "
+                f"from {np.min(low):g} to {np.max(high):g}."
+            )
+        return array
+
+    def _expect_shape(self, method: str, name: str, array: np.ndarray, shape: tuple) -> None:
+        if array.shape != shape:
+            raise ValueError(
+                f"{self._name(method)} gave {name!r} the shape {array.shape}; it must be {shape}, "
+                "with a row for each episode."
+            )
+
+    def _expect_keys(self, method: str, given: Mapping[str, Any], expected: set[str]) -> None:
+        if set(given) != expected:
+            raise ValueError(
+                f"{self._name(method)} gave {sorted(given)}; it must give {sorted(expected)}."
+            )
+
+    def _name(self, method: str) -> str:
+        return f"{type(self.task).__name__}.{method}()"

@@ -1,0 +1,55 @@
+"""Tasks by name: the values of the keyword ``objective``.
+
+A task from outside is named ``module:Class``, so a spec or a pickle finds it in a new process.
+"""
+
+import dataclasses
+import pkgutil
+from typing import Any
+
+from twr_gym.numerics.checks import real_number, unknown_name
+from twr_gym.tasks.fairness import ProportionalFair
+from twr_gym.tasks.metrics import Metric
+from twr_gym.tasks.sum_rate import SumRate
+from twr_gym.tasks.task import Task
+
+SHIPPED_TASKS: dict[str, type[Task]] = {
+    "sum-rate": SumRate,
+    "proportional-fair": ProportionalFair,
+}
+_tasks = dict(SHIPPED_TASKS)
+
+
+def enter_task(task: type[Task]) -> str:
+    """Check a task, and return the name under which `task_class` now finds it."""
+    _check(task)
+    name = f"{task.__module__}:{task.__qualname__}"
+    _tasks[name] = task
+    return name
+
+
+def task_class(name: Any) -> type[Task]:
+    if not isinstance(name, str) or (name not in _tasks and ":" not in name):
+        raise ValueError(f"{unknown_name('objective', name, _tasks)} Or give module:Class.")
+    if name not in _tasks:
+        try:
+            task = pkgutil.resolve_name(name)
+        except (AttributeError, ImportError) as error:
+            raise ValueError(f"Cannot load the task {name!r}: {error}.") from error
+        _check(task)
+        _tasks[name] = task
+    return _tasks[name]
+
+
+def _check(task: Any) -> None:
+    if not (isinstance(task, type) and issubclass(task, Task)):
+        raise TypeError(f"A task must be a subclass of twr_gym.Task, got {task!r:.60}.")
+    if "__dataclass_fields__" not in vars(task) and vars(task).get("__annotations__"):
+        raise TypeError(f"Decorate {task.__name__} with @dataclass(frozen=True), for its settings.")
+    if traits := {field.name for field in dataclasses.fields(task)} & set(Task.__annotations__):
+        raise TypeError(f"{task.__name__}.{min(traits)} is no setting; leave out its annotation.")
+    metrics = task.metrics
+    is_sound = isinstance(metrics, tuple | list) and all(isinstance(m, Metric) for m in metrics)
+    if not (is_sound and 0 < len(metrics) == len({metric.name for metric in metrics})):
+        raise TypeError(f"{task.__name__}.metrics must be a tuple of Metrics with distinct names.")
+    real_number(f"{task.__name__}.discount", task.discount, 0.0, 1.0)

@@ -1,0 +1,46 @@
+"""What a task reports of an episode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from twr_gym.numerics.checks import whole_number
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One number for each episode. A benchmark shows its mean.
+
+    Attributes:
+        name: Its key in results, like a Python name.
+        title: The heading of its column.
+        unit: For plots.
+        meaning: A few words for the caption of a table that it ranks.
+        decimals: How many a table shows.
+    """
+
+    name: str
+    title: str
+    unit: str = ""
+    meaning: str = ""
+    decimals: int = 3
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(t, str) for t in (self.name, self.title, self.unit, self.meaning)):
+            raise TypeError(f"A metric's name, title, unit and meaning must be text: {self!r}.")
+        if not self.name.isidentifier() or self.name in _RESERVED:
+            raise ValueError(
+                f"A metric cannot be named {self.name!r}; use letters, digits and underscores, "
+                f"and none of {', '.join(_RESERVED)}."
+            )
+        whole_number("decimals", self.decimals, least=0, most=12)
+
+
+# A result keeps the oracle's bound beside the metrics, and `numpy.savez` takes the others itself.
+_RESERVED = ("bound", "file", "allow_pickle")
+
+RATE = Metric("rate", "Mean rate", "bit/s/Hz")
+
+
+def score_names(metrics: Sequence[Metric]) -> set[str]:
+    """Every task has a rate, whether or not it lists one."""
+    return {RATE.name, *(metric.name for metric in metrics)}

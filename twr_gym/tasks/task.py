@@ -1,0 +1,69 @@
+"""The interface of a task. docs/tasks.md is the guide."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from twr_gym.numerics.arrays import Floats
+from twr_gym.tasks.episodes import Episodes, Transmission
+from twr_gym.tasks.metrics import Metric
+
+
+@dataclass(frozen=True)
+class Task:
+    """What lies between slots: state, the next budgets and weights, the reward and the metrics.
+
+    A task is a frozen dataclass whose fields are its settings, and so keywords of ``gym.make``.
+    A field named like one of `Scenario` receives the scenario's value. Every method works on a
+    batch of episodes, and every array that it takes or gives has a row for each.
+
+    Attributes:
+        metrics: What a benchmark reports of an episode. The first ranks, and more is better.
+        discount: The discount factor to train with.
+        terminates: Whether the horizon is a true end. Otherwise it truncates the episode.
+        reference_agents: The names of agents that `twr bench` adds to its usual ones.
+        is_solved_by_oracle: Whether the reward is the slot's weighted sum-rate and no action
+            affects a later slot. Only then does the one-slot oracle bound an episode.
+    """
+
+    metrics: ClassVar[tuple[Metric, ...]] = (Metric("mean_reward", "Mean reward"),)
+    discount: ClassVar[float] = 0.99
+    terminates: ClassVar[bool] = False
+    reference_agents: ClassVar[tuple[str, ...]] = ()
+    is_solved_by_oracle: ClassVar[bool] = False
+
+    def start(self, episodes: Episodes) -> dict[str, np.ndarray]:
+        """The state of new episodes. The other methods find it in ``episodes.state``."""
+        return {}
+
+    def pose(self, episodes: Episodes) -> dict[str, Floats]:
+        """The coming slot's ``weights``, ``relay_power``, ``bs_power`` or ``ms_power``.
+
+        Here ``episodes.problem`` has the scenario's own values. Those left out keep them.
+        """
+        return {}
+
+    def observation_fields(self, shape: tuple[int, int, int]) -> dict[str, spaces.Box]:
+        """What `observe` adds to one observation, for these (users, relays, subcarriers)."""
+        return {}
+
+    def observe(self, episodes: Episodes) -> dict[str, np.ndarray]:
+        """The values of `observation_fields` in the coming slot."""
+        return {}
+
+    def step(self, episodes: Episodes, sent: Transmission) -> Floats:
+        """Bring ``episodes.state`` past the slot, and return its (episodes,) rewards."""
+        return sent.weighted_sum_rate
+
+    def info(self, episodes: Episodes, sent: Transmission) -> dict[str, np.ndarray]:
+        """What to add to the step's info. The state is already past the slot."""
+        return {}
+
+    def score(self, episodes: Episodes, sent: Transmission, reward: Floats) -> dict[str, Floats]:
+        """Each metric of finished episodes. `sent` and `reward` are means over their slots.
+
+        Unless it is given here, ``"rate"`` is added as the mean weighted sum-rate.
+        """
+        return {self.metrics[0].name: reward}
