@@ -2,6 +2,7 @@ import datetime
 import io
 import warnings
 import zipfile
+from unittest import mock
 
 import gymnasium as gym
 import h5py
@@ -319,3 +320,20 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(valid_files, form, edits
         assert "\n" not in outcome
     else:
         assert all(np.isfinite(problem.ms_gain).all() for problem in outcome)
+
+
+@pytest.mark.parametrize(
+    ("form", "function"),
+    [
+        ("plain.csv", "tables._on_grid"),
+        ("book.xlsx", "sheets._column_names"),
+        ("gains.npz", "containers._check_numbers"),
+        ("v5.mat", "containers._elements"),
+        ("v73.mat", "variables._arrange"),
+    ],
+)
+def test_a_bug_in_the_reader_is_not_blamed_on_the_file(valid_files, form, function):
+    """So the test above, which lets only a ValueError with the path pass, would see it."""
+    bug = mock.patch(f"twr_gym.loading.{function}", side_effect=ValueError("a bug"))
+    with bug, pytest.raises(ValueError, match=r"^a bug$"):
+        load_problems(valid_files / form)

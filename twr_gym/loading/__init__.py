@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from twr_gym.loading import containers, sheets
-from twr_gym.loading.options import FileProblem, Reading, option
+from twr_gym.loading.options import DamagedFile, FileProblem, Reading, library_reads, option
 from twr_gym.loading.tables import gains_from_table
 from twr_gym.loading.variables import gains_from_variables
 from twr_gym.numerics.arrays import Floats
@@ -66,9 +66,8 @@ def load_problems(
         bs_gain, ms_gain = _read(file, start, reading)
     except FileProblem as error:
         raise ValueError(f"{path}: {error}") from None
-    except Exception as error:  # Each library has its own ways to fail on a damaged file.
-        reason = " ".join(str(error).split())[:100] or type(error).__name__
-        raise ValueError(f"{path} is damaged or cut off ({reason}); save it again.") from error
+    except DamagedFile as error:
+        raise ValueError(f"{path} is damaged or cut off ({error}); save it again.") from error
 
     try:
         settings: dict[str, Any] = dict(zip(SIZES, ms_gain.shape[1:], strict=True))
@@ -94,7 +93,9 @@ def _read(file: Path, start: bytes, reading: Reading) -> tuple[Floats, Floats]:
     """By content, since a file's name may not say what it is."""
     suffix = file.suffix.lower()
     if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(file) as archive:
+        with library_reads():
+            archive = zipfile.ZipFile(file)
+        with archive:
             if "[Content_Types].xml" in archive.namelist():
                 return gains_from_table(sheets.read_workbook(file, archive, reading), reading)
             return gains_from_variables(containers.npz_variables(archive), reading, matlab=False)
@@ -113,7 +114,7 @@ def _read(file: Path, start: bytes, reading: Reading) -> tuple[Floats, Floats]:
     }
     try:
         sheet = sheets.read_text(file, reading)
-    except (FileProblem, UnicodeError):
+    except (DamagedFile, FileProblem):
         if suffix in fixes:
             raise FileProblem(
                 f"it is damaged, or in a format that is not read; save it with {fixes[suffix]}."

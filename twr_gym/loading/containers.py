@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.loading.options import MAX_BYTES, FileProblem, check_size
+from twr_gym.loading.options import MAX_BYTES, DamagedFile, FileProblem, check_size, library_reads
 
 # For each variable, a function that reads it.
 Variables = dict[str, Callable[[], np.ndarray]]
@@ -30,14 +30,14 @@ _MAT_NUMBER_CLASSES = range(6, 16)
 
 def npz_variables(archive: zipfile.ZipFile) -> Variables:
     def read(member: str) -> np.ndarray:
-        with archive.open(member) as file:
+        with library_reads(), archive.open(member) as file:
             old = np.lib.format.read_magic(file) == (1, 0)
             header = (
                 np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
             )
             shape, _, dtype = header(file)
-            _check_numbers(member.removesuffix(".npy"), shape, dtype)
-            file.seek(0)
+        _check_numbers(member.removesuffix(".npy"), shape, dtype)
+        with library_reads(), archive.open(member) as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
     members = [name for name in archive.namelist() if name.endswith(".npy")]
@@ -51,10 +51,13 @@ def mat73_variables(path: Path, wanted: Iterable[str]) -> Iterator[Variables]:
         copy = Path(folder, "copy.npz")
         arguments = [str(path), str(copy), str(MAX_BYTES // _BYTES_PER_VALUE), *wanted]
         command = [sys.executable, str(Path(__file__).with_name("hdf5_worker.py")), *arguments]
-        worker = subprocess.run(command, capture_output=True, timeout=_HDF5_SECONDS)
+        try:
+            worker = subprocess.run(command, capture_output=True, timeout=_HDF5_SECONDS)
+        except subprocess.TimeoutExpired:
+            raise DamagedFile("the HDF5 library did not finish") from None
         if worker.returncode:
             lines = worker.stderr.decode(errors="replace").splitlines()
-            raise ValueError(lines[-1] if lines else "the HDF5 library stopped")
+            raise DamagedFile(lines[-1][:100] if lines else "the HDF5 library stopped")
         with zipfile.ZipFile(copy) as archive:
             yield npz_variables(archive)
 
@@ -72,27 +75,40 @@ def mat5_variables(path: Path) -> Variables:
 
     def matrix(kind: int, packed: memoryview, most: int) -> bytes:
         if kind == _MAT_COMPRESSED:
-            return zlib.decompressobj().decompress(packed, most)[8:]
+            with library_reads():
+                return zlib.decompressobj().decompress(packed, most)[8:]
         return bytes(packed[:most])
 
+    def heading(kind: int, packed: memoryview) -> list[memoryview]:
+        """A variable's flags, dimensions and name."""
+        parts = [part for _, part in _elements(matrix(kind, packed, 512), order, partial=True)]
+        if len(parts) < 3:
+            raise DamagedFile("a variable has no heading")
+        return parts[:3]
+
     def read(name: str, kind: int, packed: memoryview) -> np.ndarray:
-        (_, flags), (_, dimensions), *_ = _elements(matrix(kind, packed, 512), order, partial=True)
+        flags, dimensions, _ = heading(kind, packed)
+        unsound = DamagedFile(f"the tags of {name!r} are unsound")
+        if len(flags) != 8:
+            raise unsound
         (bits,) = struct.unpack_from(f"{order}I", flags)
         if bits & 0xFF not in _MAT_NUMBER_CLASSES:
             raise _not_numbers(name)
+        if len(dimensions) % 4:
+            raise unsound
         _check_numbers(name, np.frombuffer(dimensions, f"{order}i4").tolist(), np.dtype(float))
         body = matrix(kind, packed, MAX_BYTES + 1024)
         kinds = [kind for kind, _ in _elements(body, order)]
         parts = 2 if bits & _MAT_COMPLEX_FLAG else 1
-        if len(flags) != 8 or len(kinds) != 3 + parts or not set(kinds[3:]) <= _MAT_NUMBER_TYPES:
-            raise ValueError(f"the tags of {name!r} are unsound")
+        if len(kinds) != 3 + parts or not set(kinds[3:]) <= _MAT_NUMBER_TYPES:
+            raise unsound
         alone = header + struct.pack(f"{order}II", _MAT_MATRIX, len(body)) + body
-        return scipy.io.loadmat(io.BytesIO(alone))[name]
+        with library_reads():
+            return scipy.io.loadmat(io.BytesIO(alone))[name]
 
     variables: Variables = {}
     for kind, packed in _elements(memoryview(content)[_MAT_HEADER_BYTES:], order):
-        start = list(_elements(matrix(kind, packed, 512), order, partial=True))
-        name = bytes(start[2][1]).decode("latin-1")
+        name = bytes(heading(kind, packed)[2]).decode("latin-1")
         variables[name] = functools.partial(read, name, kind, packed)
     return variables
 
@@ -107,7 +123,7 @@ def _elements(content: Any, order: str, partial: bool = False) -> Iterator[tuple
             at += 8
             continue
         if at + 8 + size > len(view) and not partial:
-            raise ValueError("it ends too early")
+            raise DamagedFile("it ends too early")
         yield kind, view[at + 8 : at + 8 + size]
         at += 8 + (size if kind == _MAT_COMPRESSED else -(-size // 8) * 8)
 

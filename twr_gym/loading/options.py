@@ -1,6 +1,9 @@
 """How to read a file, and how a message points to the option that settles a doubt."""
 
+import contextlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
+from typing import TypeVar
 
 from twr_gym.numerics.checks import one_of
 
@@ -10,9 +13,35 @@ MAX_BYTES = 2**28
 AXES = ("instance", "user", "relay", "subcarrier")
 UNITS = ("gain", "db", "coefficient")
 
+Item = TypeVar("Item")
+
 
 class FileProblem(ValueError):
     """A fault in a file, already put in words for its user."""
+
+
+class DamagedFile(ValueError):
+    """The bytes are not what their format allows. The message is a short reason."""
+
+
+@contextlib.contextmanager
+def library_reads() -> Iterator[None]:
+    """Each library has its own ways to fail on a damaged file.
+
+    Keep our own logic outside, so that a bug in it is never blamed on the file.
+    """
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise DamagedFile(" ".join(str(error).split())[:100] or type(error).__name__) from error
+
+
+def read_by_library(items: Iterable[Item]) -> Iterator[Item]:
+    """For a library that reads as it is iterated."""
+    with library_reads():
+        yield from items
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from twr_gym.loading.options import FileProblem, Reading, check_size, option
+from twr_gym.loading.options import (
+    DamagedFile,
+    FileProblem,
+    Reading,
+    check_size,
+    library_reads,
+    option,
+    read_by_library,
+)
 
 _REQUIRED = ("node", "relay", "subcarrier")
 _KNOWN = {
@@ -48,14 +56,18 @@ class Sheet(NamedTuple):
 def read_text(path: Path, reading: Reading) -> Sheet:
     reading.refuse("a text file", "sheet")
     check_size("The file", path.stat().st_size)
-    text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\x00")
+    try:
+        text = _decode(path.read_bytes())
+    except UnicodeError as error:
+        raise DamagedFile(str(error)) from None
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     for delimiter in ",;\t| ":
         source = io.StringIO(text, newline="")
         reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, row) for row in reader)
+        rows = ((reader.line_num, row) for row in read_by_library(reader))
         try:
             header = _find_header(rows)
-        except csv.Error:
+        except DamagedFile:
             continue
         if header:
             return _collect(header, rows, delimiter)
@@ -68,11 +80,12 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, reading: Reading) -> She
     check_size("The workbook", sum(member.file_size for member in archive.infolist()))
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        with library_reads():
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         found = {}
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Some programs state a wrong extent.
-            rows = enumerate(sheet.iter_rows(values_only=True), start=1)
+            rows = enumerate(read_by_library(sheet.iter_rows(values_only=True)), start=1)
             if header := _find_header(rows):
                 found[sheet.title] = header, rows
         if not found:
