@@ -6,9 +6,7 @@ from twr_gym.problem import Allocation, Problem
 from twr_gym.registration import register_presets as _register_presets
 from twr_gym.registration import register_task
 from twr_gym.scenario import ChannelGenerator, Scenario
-from twr_gym.tasks.episodes import Episodes, Transmission
-from twr_gym.tasks.metrics import Metric
-from twr_gym.tasks.task import Task
+from twr_gym.tasks import Episodes, Metric, Task, Transmission
 
 __all__ = [
     "Allocation",

@@ -4,12 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.simulator import Options, Seed, Simulator
+from twr_gym.engine import Decisions, Options, Seed, Simulator
 from twr_gym.keywords import scenario_from
-from twr_gym.numerics.arrays import Coded, select
+from twr_gym.numerics import Coded, select
 from twr_gym.problem import Allocation, Problem
 from twr_gym.rendering import RENDER_METADATA, Viewer
+
+__all__ = ["TwoWayRelayEnv"]
 
 
 class TwoWayRelayEnv(gym.Env):

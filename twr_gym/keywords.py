@@ -4,10 +4,11 @@ import dataclasses
 import os
 from typing import Any
 
-from twr_gym.loading import load_problems
-from twr_gym.loading.options import READING_OPTIONS
-from twr_gym.numerics.checks import unknown_name
+from twr_gym.loading import READING_OPTIONS, load_problems
+from twr_gym.numerics import unknown_name
 from twr_gym.scenario import KEYWORDS, SIZES, Scenario, own_settings
+
+__all__ = ["keywords_of", "scenario_from"]
 
 _POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
 _KEPT_IN_A_REPLAY = {

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.checks import check_sizes, linear_arrays, real_array
-from twr_gym.physics.rates import score
+from twr_gym.numerics import Floats, Ints, check_sizes, linear_arrays, real_array
+from twr_gym.physics import score
+
+__all__ = [
+    "ACTION_SLACK",
+    "Allocation",
+    "Problem",
+    "check_feasible",
+    "check_indices",
+    "whole_numbers",
+]
 
 # A relay may overspend by this share of its budget, to allow for rounding. An action is scaled
 # to the budget anyway, and may have been planned for a budget read from a float32 observation.

@@ -6,10 +6,11 @@ from typing import Any
 import gymnasium as gym
 
 from twr_gym.keywords import scenario_from
-from twr_gym.numerics.checks import unknown_name
+from twr_gym.numerics import unknown_name
 from twr_gym.scenario import Scenario
-from twr_gym.tasks.catalogue import enter_task
-from twr_gym.tasks.task import Task
+from twr_gym.tasks import Task, enter_task
+
+__all__ = ["DEFAULT_ENV_ID", "PRESETS", "register_presets", "register_task", "scenario_for"]
 
 DEFAULT_ENV_ID = "TwoWayRelay-v0"
 

@@ -6,19 +6,12 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.numerics.checks import (
-    MAX_DB,
-    MAX_VALUE,
-    check_sizes,
-    one_of,
-    real_number,
-    whole_number,
-)
-from twr_gym.physics.doppler import MAX_RAYS, doppler_hz, ray_count
-from twr_gym.physics.profiles import EQUAL_TAPS, PROFILES
+from twr_gym.numerics import MAX_DB, MAX_VALUE, check_sizes, one_of, real_number, whole_number
+from twr_gym.physics import EQUAL_TAPS, MAX_RAYS, PROFILES, doppler_hz, ray_count
 from twr_gym.problem import Problem
-from twr_gym.tasks.catalogue import task_class
-from twr_gym.tasks.task import Task
+from twr_gym.tasks import Task, task_class
+
+__all__ = ["KEYWORDS", "SIZES", "ChannelGenerator", "Scenario", "own_settings"]
 
 SIZES = ("users", "relays", "subcarriers")
 

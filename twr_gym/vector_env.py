@@ -7,10 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from twr_gym.engine.simulator import Options, Seed, Simulator
+from twr_gym.engine import Options, Seed, Simulator
 from twr_gym.keywords import scenario_from
-from twr_gym.numerics.arrays import Bools, Coded, Floats, unbatch
-from twr_gym.numerics.checks import one_of
+from twr_gym.numerics import Bools, Coded, Floats, one_of, unbatch
 from twr_gym.rendering import RENDER_METADATA, Viewer
 
 

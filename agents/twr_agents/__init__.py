@@ -7,15 +7,12 @@ from twr_agents.agent import Allocator
 from twr_agents.extras import require_extra as _require_extra
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
-from twr_agents.wrappers.oracle_reward import with_oracle_reward
-from twr_agents.wrappers.price_actions import with_price_actions
+from twr_agents.wrappers import with_oracle_reward, with_price_actions
 from twr_gym.moved import forward_modules as _forward_modules
 
 if TYPE_CHECKING:
-    from twr_agents.networks.relaynet import RelayNet
-    from twr_agents.sb3.callback import OracleCallback
-    from twr_agents.sb3.policy import RelayPolicy
-    from twr_agents.sb3.vec_env import make_vec_env
+    from twr_agents.networks import RelayNet
+    from twr_agents.sb3 import OracleCallback, RelayPolicy, make_vec_env
     from twr_agents.storage import load_agent
 
 __all__ = [

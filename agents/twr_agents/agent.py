@@ -6,9 +6,10 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from twr_gym import Allocation, Problem, Scenario
-from twr_gym.engine.actions import Decisions, action_coding
-from twr_gym.engine.observations import observation_coding
-from twr_gym.numerics.arrays import Coded, Floats, select
+from twr_gym.engine import Decisions, action_coding, observation_coding
+from twr_gym.numerics import Coded, Floats, select
+
+__all__ = ["Agent", "Allocator", "Coder", "CodingAgent", "Kind", "scenario_of"]
 
 # How a leaderboard marks an agent, from its `kind` attribute.
 Kind = Literal["classical", "learned", "solver-assisted"]

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from twr_agents.agent import Agent, Allocator
-from twr_agents.classical.references import oracle
+from twr_agents.classical import oracle
 from twr_gym import Scenario, Transmission
-from twr_gym.engine.simulator import Simulator
-from twr_gym.numerics.arrays import Floats
+from twr_gym.engine import Simulator
+from twr_gym.numerics import Floats
+
+__all__ = ["Scores", "Validation", "batch_size", "play", "share_of_oracle"]
 
 # Each of the task's metrics, and always "rate", with a value for each episode.
 Scores = dict[str, Floats]

@@ -2,6 +2,8 @@
 
 import importlib.util
 
+__all__ = ["has_extra", "require_extra"]
+
 _MODULES = {
     "rl": ("torch", "stable_baselines3", "safetensors"),
     "tensorboard": ("tensorboard",),

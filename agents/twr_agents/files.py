@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+__all__ = ["read_document", "write_atomically", "write_document"]
+
 Migration = Callable[[dict[str, Any]], dict[str, Any]]
 
 

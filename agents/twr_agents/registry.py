@@ -9,7 +9,9 @@ from typing import Any
 from twr_agents.agent import Agent, Allocator
 from twr_agents.classical import baselines, references
 from twr_agents.pretrained import PRETRAINED, pretrained_agent
-from twr_gym.numerics.checks import one_of
+from twr_gym.numerics import one_of
+
+__all__ = ["SHIPPED_AGENTS", "agent_factory", "agent_names", "make_agent", "register_agent"]
 
 Factory = Callable[[Any], Agent]
 

@@ -9,9 +9,18 @@ from torch import Tensor, nn
 
 from twr_agents.agent import CodingAgent, scenario_of
 from twr_agents.files import read_document, write_atomically, write_document
-from twr_agents.networks.agent import RelayNetAgent
-from twr_agents.networks.relaynet import RelayNet
-from twr_gym.numerics.checks import whole_number
+from twr_agents.networks import RelayNet, RelayNetAgent
+from twr_gym.numerics import whole_number
+
+__all__ = [
+    "CARD",
+    "WEIGHTS",
+    "load_agent",
+    "load_module",
+    "read_tensors",
+    "write_card",
+    "write_tensors",
+]
 
 WEIGHTS, CARD = "model.safetensors", "model.json"
 _FORMAT = "twr-gym model", 1
@@ -44,7 +53,7 @@ def load_agent(folder: str | Path, env: Any) -> CodingAgent:
     if isinstance(module, RelayNet):
         agent = RelayNetAgent(env, module)
     else:
-        from twr_agents.sb3.agent import ModelAgent  # SB3 is slow to import.
+        from twr_agents.sb3 import ModelAgent  # SB3 is slow to import.
 
         if tuple(card["network"]["shape"]) != scenario_of(env).shape:
             raise ValueError(
@@ -75,6 +84,6 @@ def load_module(folder: Path) -> tuple[nn.Module, dict[str, Any]]:
 def _build(kind: str, **settings: Any) -> nn.Module:
     if kind == "relaynet":
         return RelayNet(**{name: whole_number(name, n, 1, 256) for name, n in settings.items()})
-    from twr_agents.sb3.mlp import stock_policy
+    from twr_agents.sb3 import stock_policy
 
     return stock_policy(**settings)

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from twr_gym import Scenario
 
+__all__ = ["EnvModule", "env_sources", "make_importable", "reason_of", "source_files"]
+
 _NOT_THE_USERS = {"twr_gym", "twr_agents", *sys.stdlib_module_names}
 
 

@@ -76,7 +76,7 @@ def test_relaynet_picks_the_weights_of_its_env(env_id):
 
 
 def test_shipped_weights_are_small_and_have_cards():
-    cards = list(pretrained.FOLDER.glob("*/model.json"))
+    cards = list(pretrained.WEIGHTS_FOLDER.glob("*/model.json"))
     assert len(cards) == 4
     for card in cards:
         assert card.with_suffix(".safetensors").stat().st_size < 2**20
@@ -204,7 +204,7 @@ def test_each_way_of_training_relaynet_learns(algo, steps, least):
     ],
 )
 def test_a_damaged_model_is_named(tmp_path, file, damage, message):
-    folder = shutil.copytree(pretrained.FOLDER / "relaynet", tmp_path / "model")
+    folder = shutil.copytree(pretrained.WEIGHTS_FOLDER / "relaynet", tmp_path / "model")
     (folder / file).write_bytes(damage((folder / file).read_bytes()))
     with pytest.raises(ValueError, match=f"{file}.*{message}"):
         twr_agents.load_agent(folder, Scenario())

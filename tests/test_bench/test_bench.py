@@ -187,7 +187,9 @@ def test_a_changed_channels_file_is_noticed_and_scored_anew(twr):
 
 
 def test_only_its_own_weights_decide_whether_a_shipped_agents_result_holds(twr, monkeypatch):
-    monkeypatch.setattr(pretrained, "FOLDER", shutil.copytree(pretrained.FOLDER, Path("weights")))
+    monkeypatch.setattr(
+        pretrained, "WEIGHTS_FOLDER", shutil.copytree(pretrained.WEIGHTS_FOLDER, Path("weights"))
+    )
     arguments = *QUICK, "--agents", "relaynet", "--out", "out"
     assert twr(*arguments).code == 0
     shutil.copytree("weights/relaynet", "weights/another")

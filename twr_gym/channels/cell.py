@@ -8,14 +8,17 @@ import math
 import numpy as np
 
 from twr_gym.channels.source import Clock
-from twr_gym.numerics.arrays import Floats, Ints, Words
-from twr_gym.numerics.checks import MAX_VALUE
-from twr_gym.numerics.jit import kernel
-from twr_gym.numerics.simd import unit_circle
-from twr_gym.numerics.streams import fill_rayleigh, fill_uniform
-from twr_gym.physics.doppler import ray_shifts
-from twr_gym.physics.profiles import EQUAL_TAPS, standard_taps
-from twr_gym.physics.units import from_db
+from twr_gym.numerics import (
+    MAX_VALUE,
+    Floats,
+    Ints,
+    Words,
+    fill_rayleigh,
+    fill_uniform,
+    kernel,
+    unit_circle,
+)
+from twr_gym.physics import EQUAL_TAPS, from_db, ray_shifts, standard_taps
 from twr_gym.scenario import Scenario
 
 # What a draw is for. Each has its own random numbers, so one setting never shifts another's.

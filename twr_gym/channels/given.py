@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from twr_gym.channels.source import Clock
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.checks import linear_values
+from twr_gym.numerics import Floats, Ints, linear_values
 from twr_gym.scenario import ChannelGenerator, Scenario
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats, Ints, Words
+from twr_gym.numerics import Floats, Ints, Words
 
 
 class Clock(NamedTuple):

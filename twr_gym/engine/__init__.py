@@ -1,1 +1,20 @@
 """The batched simulator, its rows of numbers, and the coding of observations and actions."""
+
+from twr_gym.engine.actions import Decisions, FlatActions, action_coding, checked_action
+from twr_gym.engine.layout import Layout
+from twr_gym.engine.observations import NATS_PER_UNIT, observation_coding, scaled_db
+from twr_gym.engine.simulator import Options, Seed, Simulator
+
+__all__ = [
+    "NATS_PER_UNIT",
+    "Decisions",
+    "FlatActions",
+    "Layout",
+    "Options",
+    "Seed",
+    "Simulator",
+    "action_coding",
+    "checked_action",
+    "observation_coding",
+    "scaled_db",
+]

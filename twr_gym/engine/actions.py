@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from twr_gym.numerics.arrays import Coded, Floats, Ints, Singles
-from twr_gym.numerics.checks import real_array
-from twr_gym.numerics.jit import kernel
+from twr_gym.numerics import Coded, Floats, Ints, Singles, kernel, real_array
 from twr_gym.problem import (
     ACTION_SLACK,
     Allocation,

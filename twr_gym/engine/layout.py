@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 from twr_gym.problem import Problem
 
 _PROBLEM_FIELDS = ("bs_gain", "ms_gain", "weights", "bs_power", "ms_power", "relay_power")

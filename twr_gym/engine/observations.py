@@ -8,10 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from twr_gym.engine.layout import Layout
-from twr_gym.numerics.arrays import Coded, Floats, Singles
-from twr_gym.numerics.checks import MAX_DB, MAX_VALUE, real_array
-from twr_gym.numerics.jit import kernel
-from twr_gym.numerics.simd import log
+from twr_gym.numerics import MAX_DB, MAX_VALUE, Coded, Floats, Singles, kernel, log, real_array
 from twr_gym.scenario import Scenario
 
 DB_PER_UNIT = 20.0

@@ -8,21 +8,16 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from twr_gym.channels.cell import Cell
-from twr_gym.channels.given import Generated, Replay
-from twr_gym.channels.source import Clock, EstimatedSource, Source
+from twr_gym.channels import Cell, Clock, EstimatedSource, Generated, Replay, Source
 from twr_gym.engine.actions import Decisions, action_coding
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
 from twr_gym.engine.task_runner import TaskRunner, Where
-from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints
-from twr_gym.numerics.checks import check_sizes, whole_number
-from twr_gym.numerics.streams import stream_key
-from twr_gym.physics.rates import score
-from twr_gym.physics.units import from_db
+from twr_gym.numerics import Bools, Coded, Floats, Ints, check_sizes, stream_key, whole_number
+from twr_gym.physics import from_db, score
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario
-from twr_gym.tasks.episodes import Transmission
+from twr_gym.tasks import Transmission
 
 # Gymnasium's argument types for a reset.
 Seed = int | None

@@ -10,14 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.channels.source import Clock
+from twr_gym.channels import Clock
 from twr_gym.engine.layout import Layout
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.checks import MAX_VALUE, one_of, real_array
+from twr_gym.numerics import MAX_VALUE, Floats, Ints, one_of, real_array
 from twr_gym.scenario import Scenario
-from twr_gym.tasks.episodes import Episodes, Transmission
-from twr_gym.tasks.metrics import RATE, score_names
-from twr_gym.tasks.task import Task
+from twr_gym.tasks import RATE, Episodes, Task, Transmission, score_names
 
 # The envs to work on: a slice for all of them, which gives views and no copies.
 Where = Ints | slice

@@ -11,14 +11,22 @@ from typing import Any
 import numpy as np
 
 from twr_gym.loading import containers, sheets
-from twr_gym.loading.options import DamagedFile, FileProblem, Reading, library_reads, option
+from twr_gym.loading.options import (
+    READING_OPTIONS,
+    DamagedFile,
+    FileProblem,
+    Reading,
+    library_reads,
+    option,
+)
 from twr_gym.loading.tables import gains_from_table
 from twr_gym.loading.variables import gains_from_variables
-from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.checks import real_number
-from twr_gym.physics.units import from_db
+from twr_gym.numerics import Floats, real_number
+from twr_gym.physics import from_db
 from twr_gym.problem import Problem
 from twr_gym.scenario import SIZES, Scenario
+
+__all__ = ["READING_OPTIONS", "load_problems"]
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _NEGLIGIBLE_SNR = 1e-4

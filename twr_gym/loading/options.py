@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import TypeVar
 
-from twr_gym.numerics.checks import one_of
+from twr_gym.numerics import one_of
 
 # The most that is unpacked from one file.
 MAX_BYTES = 2**28

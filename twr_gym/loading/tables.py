@@ -8,7 +8,7 @@ from twr_gym.loading.numerals import column_numbers, decimal_mark
 from twr_gym.loading.options import FileProblem, Reading, option
 from twr_gym.loading.sheets import Sheet
 from twr_gym.loading.values import power_gains
-from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics import Floats, Ints
 
 _VALUE_COLUMNS = {"coefficient": ["re", "im"], "gain": ["gain"], "db": ["gain_db"]}
 

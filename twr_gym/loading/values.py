@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from twr_gym.loading.options import FileProblem, option
-from twr_gym.numerics.arrays import Floats
-from twr_gym.physics.units import from_db
+from twr_gym.numerics import Floats
+from twr_gym.physics import from_db
 
 
 def power_gains(values: np.ndarray, unit: str, place: Callable[[int], str]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from twr_gym.loading.containers import Variables
 from twr_gym.loading.options import AXES, FileProblem, Reading, option
 from twr_gym.loading.values import power_gains
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 _ONE, _FIRST, _LAST = AXES[1:], AXES, (*AXES[1:], AXES[0])
 

@@ -1,1 +1,49 @@
 """Array types and checks, the way kernels are compiled, and counter-based random numbers."""
+
+from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints, Singles, Words, select, unbatch
+from twr_gym.numerics.checks import (
+    MAX_DB,
+    MAX_VALUE,
+    check_sizes,
+    linear_arrays,
+    linear_values,
+    one_of,
+    real_array,
+    real_number,
+    unknown_name,
+    whole_number,
+)
+from twr_gym.numerics.jit import inlined, kernel, routine
+from twr_gym.numerics.simd import log, log_of_sum, unit_circle
+from twr_gym.numerics.streams import draw_uniform, fill_rayleigh, fill_uniform, stream_key
+
+__all__ = [
+    "MAX_DB",
+    "MAX_VALUE",
+    "Bools",
+    "Coded",
+    "Floats",
+    "Ints",
+    "Singles",
+    "Words",
+    "check_sizes",
+    "draw_uniform",
+    "fill_rayleigh",
+    "fill_uniform",
+    "inlined",
+    "kernel",
+    "linear_arrays",
+    "linear_values",
+    "log",
+    "log_of_sum",
+    "one_of",
+    "real_array",
+    "real_number",
+    "routine",
+    "select",
+    "stream_key",
+    "unbatch",
+    "unit_circle",
+    "unknown_name",
+    "whole_number",
+]

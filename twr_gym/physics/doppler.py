@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 _SPEED_OF_LIGHT = 299_792_458.0
 MAX_RAYS = 4096

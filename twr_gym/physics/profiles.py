@@ -6,7 +6,7 @@ to 7.7.2-3. They were checked against public implementations, not against the st
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 EQUAL_TAPS = "equal-taps"
 

@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import inlined, kernel
-from twr_gym.numerics.simd import log_of_sum
+from twr_gym.numerics import Floats, Ints, inlined, kernel, log_of_sum
 
 # Half of log2: each direction uses one of the two phases.
 BITS_PER_NAT = 0.5 / math.log(2.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 
 def from_db(db: Any) -> Floats:

@@ -4,10 +4,12 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.engine.simulator import Simulator
-from twr_gym.numerics.checks import one_of
+from twr_gym.engine import Simulator
+from twr_gym.numerics import one_of
 from twr_gym.rendering.scene import Scene
 from twr_gym.rendering.text import as_text
+
+__all__ = ["RENDER_METADATA", "Scene", "Viewer", "as_text", "picture"]
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}
 

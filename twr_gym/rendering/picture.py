@@ -11,7 +11,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from twr_gym.channels.cell import relay_positions
+from twr_gym.channels import relay_positions
 from twr_gym.rendering.scene import Scene
 
 _FIGURE: dict[str, Any] = {"figsize": (9.6, 4.48), "dpi": 100}  # Video codecs want multiples of 16.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics import Floats, Ints
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario
 

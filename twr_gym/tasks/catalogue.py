@@ -7,7 +7,7 @@ import dataclasses
 import pkgutil
 from typing import Any
 
-from twr_gym.numerics.checks import real_number, unknown_name
+from twr_gym.numerics import real_number, unknown_name
 from twr_gym.tasks.fairness import ProportionalFair
 from twr_gym.tasks.metrics import Metric
 from twr_gym.tasks.sum_rate import SumRate

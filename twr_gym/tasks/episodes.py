@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats, Ints, Words
-from twr_gym.numerics.streams import draw_uniform
+from twr_gym.numerics import Floats, Ints, Words, draw_uniform
 
 # The channels draw for purposes below this, so a task never shares their numbers.
 _FIRST_PURPOSE = 2**32

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.checks import MAX_VALUE
+from twr_gym.numerics import MAX_VALUE, Floats
 from twr_gym.tasks.episodes import Episodes, Transmission
 from twr_gym.tasks.metrics import Metric
 from twr_gym.tasks.task import Task

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from twr_gym.numerics.checks import whole_number
+from twr_gym.numerics import whole_number
 
 
 @dataclass(frozen=True)

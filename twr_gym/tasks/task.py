@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 from twr_gym.tasks.episodes import Episodes, Transmission
 from twr_gym.tasks.metrics import Metric
 

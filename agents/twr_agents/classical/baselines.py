@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from twr_agents.agent import CodingAgent
-from twr_agents.oracle.heuristics import equal_power_assignment, refined, unpaired_assignment
-from twr_agents.oracle.scaled import ScaledProblem, to_allocation
+from twr_agents.oracle import (
+    ScaledProblem,
+    equal_power_assignment,
+    refined,
+    to_allocation,
+    unpaired_assignment,
+)
 from twr_gym import Allocation, Problem
-from twr_gym.engine.actions import Decisions
-from twr_gym.numerics.arrays import Floats
+from twr_gym.engine import Decisions
+from twr_gym.numerics import Floats
 
 
 def epa(problem: Problem) -> Allocation:

@@ -3,13 +3,10 @@
 import numpy as np
 from gymnasium import spaces
 
-from twr_agents.oracle.heuristics import refined
-from twr_agents.oracle.scaled import to_allocation
-from twr_agents.oracle.solver import Solver
+from twr_agents.oracle import Solver, refined, to_allocation
 from twr_gym import Allocation, Problem
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.layout import Layout
-from twr_gym.numerics.arrays import Floats
+from twr_gym.engine import Decisions, Layout
+from twr_gym.numerics import Floats
 
 
 def price_space(relays: int) -> spaces.Box:

@@ -8,7 +8,7 @@ import numpy as np
 from twr_agents.agent import Allocator, scenario_of
 from twr_agents.oracle import solve
 from twr_gym import Allocation, Problem, Scenario
-from twr_gym.physics.units import from_db
+from twr_gym.physics import from_db
 
 
 def oracle(problem: Problem) -> Allocation:

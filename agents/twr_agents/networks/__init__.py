@@ -1,1 +1,8 @@
 """RelayNet, from its inputs to an agent. This needs torch, but not Stable-Baselines3."""
+
+from twr_agents.networks.agent import RelayNetAgent
+from twr_agents.networks.distribution import AllocationDistribution
+from twr_agents.networks.features import Links
+from twr_agents.networks.relaynet import Proposal, RelayNet
+
+__all__ = ["AllocationDistribution", "Links", "Proposal", "RelayNet", "RelayNetAgent"]

@@ -7,8 +7,8 @@ import torch
 from twr_agents.agent import CodingAgent, Kind
 from twr_agents.networks.features import Links
 from twr_agents.networks.relaynet import RelayNet
-from twr_gym.engine.actions import Decisions
-from twr_gym.numerics.arrays import Floats
+from twr_gym.engine import Decisions
+from twr_gym.numerics import Floats
 
 # Candidates in one forward pass: few enough to stay in the processor's cache.
 _CANDIDATES_PER_PASS = 2**18

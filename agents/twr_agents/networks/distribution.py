@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from twr_agents.networks.relaynet import Proposal
-from twr_gym.engine.actions import Decisions
+from twr_gym.engine import Decisions
 
 # Keeps every free BC subcarrier possible, however sure the network is of a taken one.
 _LEAST_ODDS = 1e-12

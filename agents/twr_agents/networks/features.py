@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from twr_gym.engine.layout import Layout
-from twr_gym.engine.observations import NATS_PER_UNIT, scaled_db
-from twr_gym.numerics.arrays import Floats
-from twr_gym.physics.rates import BITS_PER_NAT, two_way_snr
+from twr_gym.engine import NATS_PER_UNIT, Layout, scaled_db
+from twr_gym.numerics import Floats
+from twr_gym.physics import BITS_PER_NAT, two_way_snr
 
 FEATURES = 12
 

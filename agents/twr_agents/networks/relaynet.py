@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from twr_agents.networks.features import FEATURES, Links, tokens
 from twr_agents.networks.rounding import round_relays
-from twr_gym.engine.actions import Decisions
+from twr_gym.engine import Decisions
 
 _SINKHORN_ROUNDS = 12
 # Scores need to be large for sharp choices. This lets small weights get there.

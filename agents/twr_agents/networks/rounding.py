@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import kernel
+from twr_gym.numerics import Floats, Ints, kernel
 
 # A relay this much less likely than a pair's favourite is never given the pair.
 _LEAST_ODDS = 0.02

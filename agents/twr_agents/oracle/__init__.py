@@ -15,12 +15,25 @@ from typing import Literal
 import numpy as np
 
 from twr_agents.oracle.branching import close_gap
-from twr_agents.oracle.scaled import to_allocation
+from twr_agents.oracle.heuristics import equal_power_assignment, refined, unpaired_assignment
+from twr_agents.oracle.scaled import ScaledProblem, to_allocation
 from twr_agents.oracle.solver import Solver
 from twr_agents.oracle.subgradient import descend
 from twr_gym import Allocation, Problem
-from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.checks import one_of, real_number, whole_number
+from twr_gym.numerics import Floats, one_of, real_number, whole_number
+
+__all__ = [
+    "ScaledProblem",
+    "Solution",
+    "Solver",
+    "descend",
+    "equal_power_assignment",
+    "refined",
+    "solve",
+    "solve_many",
+    "to_allocation",
+    "unpaired_assignment",
+]
 
 Method = Literal["bundle", "subgradient"]
 

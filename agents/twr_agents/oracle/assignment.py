@@ -6,8 +6,7 @@ variables that certify the bound. The tests hold this one to SciPy's answers.
 
 import math
 
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import routine
+from twr_gym.numerics import Floats, Ints, routine
 
 _AUCTION_ABOVE = 512
 

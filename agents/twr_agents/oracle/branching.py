@@ -12,7 +12,7 @@ import numpy as np
 
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.solver import Branch, Solver
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 # Open branches may hold this much. Beyond it the search stops, as at a time limit.
 _MAX_BYTES = 2**30

@@ -5,10 +5,8 @@ import numpy as np
 from twr_agents.oracle.power import candidate_table, relay_table
 from twr_agents.oracle.recovery import Incumbent, recover
 from twr_agents.oracle.scaled import ScaledProblem
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import kernel
-from twr_gym.numerics.simd import log_of_sum
-from twr_gym.physics.rates import two_way_snr
+from twr_gym.numerics import Floats, Ints, kernel, log_of_sum
+from twr_gym.physics import two_way_snr
 
 
 def _with_best_links(scaled: ScaledProblem, pairing: Ints) -> Ints:

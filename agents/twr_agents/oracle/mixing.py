@@ -21,8 +21,7 @@ from twr_agents.oracle.power import (
     water_fill,
 )
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import routine
+from twr_gym.numerics import Floats, Ints, routine
 
 # The rows of `Bundle.numbers`.
 MIX, LAGRANGIAN, _START, _STEP, _ONES, _ROWS = range(6)

@@ -13,10 +13,8 @@ import math
 import numpy as np
 
 from twr_agents.oracle.scaled import ScaledProblem
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import inlined, routine
-from twr_gym.numerics.simd import log_of_sum
-from twr_gym.physics.rates import two_way_snr
+from twr_gym.numerics import Floats, Ints, inlined, log_of_sum, routine
+from twr_gym.physics import two_way_snr
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
 A, B, X, Y, WEIGHT, PRICE, POWER, PROFIT, SHARE, SLOPE, FLOOR, _ROWS = range(12)

@@ -18,8 +18,7 @@ from twr_agents.oracle.power import (
     fill_profits,
 )
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
-from twr_gym.numerics.arrays import Bools, Floats, Ints
-from twr_gym.numerics.jit import routine
+from twr_gym.numerics import Bools, Floats, Ints, routine
 
 
 class Allowed(NamedTuple):

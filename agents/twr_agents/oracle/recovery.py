@@ -21,8 +21,7 @@ from twr_agents.oracle.power import (
     water_fill,
 )
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import kernel, routine
+from twr_gym.numerics import Floats, Ints, kernel, routine
 
 
 class Incumbent(NamedTuple):

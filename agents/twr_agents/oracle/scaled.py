@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from twr_gym import Allocation, Problem
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.physics.rates import BITS_PER_NAT
+from twr_gym.numerics import Floats, Ints
+from twr_gym.physics import BITS_PER_NAT
 
 # Smaller positive values are raised to this, so that no product underflows. Bounds stay true.
 _SMALLEST = 1e-40

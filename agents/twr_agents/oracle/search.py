@@ -13,8 +13,7 @@ from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
 from twr_agents.oracle.pricing import Allowed, choose_links, price_pairs
 from twr_agents.oracle.scaled import PAIRING, ScaledProblem
 from twr_agents.oracle.workspace import Workspace
-from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.jit import kernel
+from twr_gym.numerics import Floats, kernel
 
 
 @kernel

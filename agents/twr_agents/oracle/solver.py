@@ -13,7 +13,7 @@ from twr_agents.oracle.scaled import ScaledProblem
 from twr_agents.oracle.search import search
 from twr_agents.oracle.workspace import Workspace
 from twr_gym import Problem
-from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics import Floats, Ints
 
 # About a tenth of a second of passes goes between two looks at the clock.
 _CANDIDATES_PER_CALL = 3_000_000

@@ -8,8 +8,7 @@ from twr_agents.oracle.heuristics import refined
 from twr_agents.oracle.power import LOWEST_PRICE, POWER, PRICE, buy_power, load
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
 from twr_agents.oracle.solver import Branch, Solver
-from twr_gym.numerics.arrays import Floats, Ints
-from twr_gym.numerics.jit import kernel
+from twr_gym.numerics import Floats, Ints, kernel
 
 
 def descend(solver: Solver, root: Branch, precision: float, max_passes: int = 300) -> None:

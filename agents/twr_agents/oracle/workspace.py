@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twr_agents.oracle.power import candidate_table, relay_table
-from twr_gym.numerics.arrays import Floats, Ints
+from twr_gym.numerics import Floats, Ints
 
 
 class Workspace(NamedTuple):

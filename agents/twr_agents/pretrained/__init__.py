@@ -8,7 +8,9 @@ from twr_agents.extras import require_extra
 from twr_gym import Scenario
 from twr_gym.registration import scenario_for
 
-FOLDER = Path(__file__).parent
+__all__ = ["PRETRAINED", "WEIGHTS_FOLDER", "pretrained_agent", "weights_folder"]
+
+WEIGHTS_FOLDER = Path(__file__).parent
 
 # For each agent, its folders with the id that each was trained on. The general one is first.
 PRETRAINED = {
@@ -31,7 +33,7 @@ def weights_folder(name: str, scenario: Scenario) -> Path:
             trained.objective == scenario.objective,
         )
 
-    return FOLDER / max(PRETRAINED[name], key=likeness)
+    return WEIGHTS_FOLDER / max(PRETRAINED[name], key=likeness)
 
 
 def pretrained_agent(name: str, env: Any) -> Agent:

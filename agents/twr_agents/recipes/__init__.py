@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from twr_gym import Scenario
-from twr_gym.numerics.checks import one_of, whole_number
+from twr_gym.numerics import one_of, whole_number
+
+__all__ = ["ALGORITHMS", "Recipe", "learner"]
 
 if TYPE_CHECKING:
-    from twr_agents.networks.relaynet import RelayNet
+    from twr_agents.networks import RelayNet
     from twr_agents.recipes.learner import Learner
 
 

@@ -5,9 +5,8 @@ import dataclasses
 import numpy as np
 
 from twr_gym import Scenario
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.simulator import Simulator
-from twr_gym.physics.units import from_db
+from twr_gym.engine import Decisions, Simulator
+from twr_gym.physics import from_db
 
 _VARIED_SHARE = 0.7
 _VARIED_SHAPES = [(2, 2, 8), (3, 2, 16), *[(4, 3, 32)] * 3]

@@ -5,12 +5,10 @@ from abc import abstractmethod
 import torch
 from torch import Tensor
 
-from twr_agents.networks.agent import RelayNetAgent
-from twr_agents.networks.features import Links
-from twr_agents.networks.relaynet import Proposal, RelayNet
+from twr_agents.networks import Links, Proposal, RelayNet, RelayNetAgent
 from twr_agents.recipes.batches import Batches
 from twr_agents.recipes.learner import Learner, Setup, first_env_seed, pace
-from twr_gym.engine.simulator import Simulator
+from twr_gym.engine import Simulator
 
 
 class DirectLearner(Learner):

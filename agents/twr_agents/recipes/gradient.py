@@ -2,10 +2,9 @@
 
 from torch import Tensor
 
-from twr_agents.networks.features import Links
-from twr_agents.networks.relaynet import Proposal
+from twr_agents.networks import Links, Proposal
 from twr_agents.recipes.direct import DirectLearner
-from twr_gym.engine.simulator import Simulator
+from twr_gym.engine import Simulator
 
 _POSSIBLE_TRUTHS = 16
 

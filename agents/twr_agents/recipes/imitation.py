@@ -3,11 +3,10 @@
 import torch
 from torch import Tensor
 
-from twr_agents.classical.references import oracle
-from twr_agents.networks.relaynet import Proposal
+from twr_agents.classical import oracle
+from twr_agents.networks import Proposal
 from twr_agents.recipes.direct import DirectLearner
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.simulator import Simulator
+from twr_gym.engine import Decisions, Simulator
 
 
 class ImitationLearner(DirectLearner):

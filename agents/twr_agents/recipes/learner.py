@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from twr_agents.agent import Agent
-from twr_agents.networks.relaynet import RelayNet
+from twr_agents.networks import RelayNet
 from twr_gym import Scenario
 
 

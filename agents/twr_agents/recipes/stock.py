@@ -6,19 +6,13 @@ import numpy as np
 import torch
 from stable_baselines3.common.noise import NormalActionNoise
 
-from twr_agents.networks.features import Links
+from twr_agents.networks import Links
 from twr_agents.recipes.learner import Setup
 from twr_agents.recipes.sb3_learner import SB3Learner
-from twr_agents.sb3.agent import ModelAgent
-from twr_agents.sb3.mlp import STOCK_ALGORITHMS
-from twr_agents.sb3.vec_env import RelayVecEnv
-from twr_agents.wrappers.change import Change, Turn
-from twr_agents.wrappers.oracle_reward import with_oracle_reward
-from twr_agents.wrappers.price_actions import with_price_actions
-from twr_agents.wrappers.wrapping import wrap
-from twr_gym.engine.layout import Layout
-from twr_gym.engine.observations import NATS_PER_UNIT
-from twr_gym.numerics.arrays import Floats
+from twr_agents.sb3 import STOCK_ALGORITHMS, ModelAgent, RelayVecEnv
+from twr_agents.wrappers import Change, Turn, with_oracle_reward, with_price_actions, wrap
+from twr_gym.engine import NATS_PER_UNIT, Layout
+from twr_gym.numerics import Floats
 
 _HIDDEN = [128, 128]
 _OFF_POLICY = {"envs": 64, "batch_size": 256, "learning_starts": 4000}

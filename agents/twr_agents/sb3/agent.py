@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from twr_agents.agent import CodingAgent
-from twr_agents.classical.prices import decide_at_prices, price_space
-from twr_gym.engine.actions import Decisions, FlatActions, checked_action
-from twr_gym.engine.observations import observation_coding
-from twr_gym.numerics.arrays import Floats
+from twr_agents.classical import decide_at_prices, price_space
+from twr_gym.engine import Decisions, FlatActions, checked_action, observation_coding
+from twr_gym.numerics import Floats
 
 
 class ModelAgent(CodingAgent):

@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from twr_agents.agent import scenario_of
 from twr_agents.evaluation import Validation
 from twr_agents.sb3.agent import ModelAgent
-from twr_gym.numerics.checks import whole_number
+from twr_gym.numerics import whole_number
 
 
 class OracleCallback(BaseCallback):

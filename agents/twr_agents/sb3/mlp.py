@@ -7,10 +7,9 @@ from gymnasium import spaces
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from torch import nn
 
-from twr_agents.classical.prices import price_space
-from twr_gym.engine.actions import FlatActions
-from twr_gym.engine.layout import Layout
-from twr_gym.numerics.checks import check_sizes, whole_number
+from twr_agents.classical import price_space
+from twr_gym.engine import FlatActions, Layout
+from twr_gym.numerics import check_sizes, whole_number
 
 STOCK_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": TD3}
 

@@ -8,11 +8,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from twr_agents.networks.distribution import AllocationDistribution
-from twr_agents.networks.features import Links
-from twr_agents.networks.relaynet import Proposal, RelayNet
-from twr_gym.engine.actions import FlatActions
-from twr_gym.engine.layout import Layout
+from twr_agents.networks import AllocationDistribution, Links, Proposal, RelayNet
+from twr_gym.engine import FlatActions, Layout
 
 
 class RelayPolicy(ActorCriticPolicy):

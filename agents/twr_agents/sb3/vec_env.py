@@ -12,8 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 )
 
 from twr_gym import Scenario
-from twr_gym.engine.simulator import Simulator
-from twr_gym.numerics.arrays import Coded, select, unbatch
+from twr_gym.engine import Simulator
+from twr_gym.numerics import Coded, select, unbatch
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 from twr_gym.rendering import RENDER_METADATA, Viewer
 

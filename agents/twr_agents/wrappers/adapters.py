@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from twr_agents.wrappers.change import Change, Turn
-from twr_gym.numerics.arrays import Bools, Coded, Floats
+from twr_gym.numerics import Bools, Coded, Floats
 
 # The attributes of wrappers that 0.1 pickled.
 _RENAMED = {"_yardstick": "_change", "_decoder": "_change", "_observation": "_observations"}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gymnasium import spaces
 
 from twr_gym import Problem
-from twr_gym.numerics.arrays import Bools, Coded, Floats
+from twr_gym.numerics import Bools, Coded, Floats
 
 
 class Turn(NamedTuple):

@@ -11,8 +11,7 @@ from twr_agents.oracle import solve_many
 from twr_agents.wrappers.adapters import EnvAdapter
 from twr_agents.wrappers.change import Change, Turn
 from twr_agents.wrappers.wrapping import wrap
-from twr_gym.numerics.arrays import Floats
-from twr_gym.numerics.checks import one_of, whole_number
+from twr_gym.numerics import Floats, one_of, whole_number
 
 Measure = Literal["share", "regret"]
 

@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from twr_agents.agent import Coder
-from twr_agents.classical.prices import decide_at_prices, price_space
+from twr_agents.classical import decide_at_prices, price_space
 from twr_agents.wrappers.adapters import EnvAdapter
 from twr_agents.wrappers.change import Change, Turn
 from twr_agents.wrappers.wrapping import wrap
-from twr_gym.engine.actions import checked_action
-from twr_gym.numerics.arrays import Coded
+from twr_gym.engine import checked_action
+from twr_gym.numerics import Coded
 
 
 def with_price_actions(env: Any) -> Any:

@@ -11,6 +11,8 @@ import typer
 from twr_bench.cli import bench, solve, studies, train
 from twr_bench.cli.output import say
 
+__all__ = ["main"]
+
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,

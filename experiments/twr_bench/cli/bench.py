@@ -12,12 +12,9 @@ from twr_agents.registry import SHIPPED_AGENTS
 from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, say, typed_command
 from twr_bench.outside import EnvModule
-from twr_bench.reports.terminal import print_table
-from twr_bench.running.executors import open_pool
-from twr_bench.running.plan import Plan
-from twr_bench.scoring.leaderboard import Table, read_results, tables
-from twr_bench.scoring.results import SUFFIX
-from twr_bench.scoring.suites import chosen_suites
+from twr_bench.reports import print_table
+from twr_bench.running import Plan, open_pool
+from twr_bench.scoring import SUFFIX, Table, chosen_suites, read_results, tables
 
 _AGENTS_HELP = f"""Comma-separated. Each is a name ({", ".join(SHIPPED_AGENTS)}, or
 one that an installed package or the env's module adds), a folder from `twr train`,
@@ -120,6 +117,6 @@ def _show(shown: list[Table], as_json: bool) -> None:
 
 
 def _write(merged: list[Table], out: Path) -> None:
-    from twr_bench.reports.page import write_reports
+    from twr_bench.reports import page
 
-    say(f"The leaderboard is at {write_reports(merged, out)}")
+    say(f"The leaderboard is at {page.write_reports(merged, out)}")

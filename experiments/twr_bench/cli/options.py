@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from twr_gym.loading.options import READING_OPTIONS
+from twr_gym.loading import READING_OPTIONS
 from twr_gym.registration import DEFAULT_ENV_ID, PRESETS
 
 Env = Annotated[

@@ -10,7 +10,7 @@ from pathlib import Path
 import rich.progress
 from rich.console import Console
 
-from twr_bench.reports.escaping import visible
+from twr_bench.reports import visible
 
 
 def say(message: str) -> None:

@@ -12,7 +12,7 @@ from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite
 from twr_bench.reports import solutions
 from twr_gym import load_problems
-from twr_gym.numerics.checks import one_of
+from twr_gym.numerics import one_of
 
 
 def solve(

@@ -8,9 +8,9 @@ import typer
 
 from twr_agents.extras import require_extra
 from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite, say
-from twr_bench.reports.terminal import print_rows
-from twr_bench.running.executors import open_pool
-from twr_gym.numerics.checks import whole_number
+from twr_bench.reports import print_rows
+from twr_bench.running import open_pool
+from twr_gym.numerics import whole_number
 
 
 def reproduce(
@@ -23,23 +23,23 @@ def reproduce(
     ] = None,
 ) -> None:
     """Redraw the paper's Fig. 2, the gap against N, and the convergence of the price searches."""
-    from twr_bench.studies.paper import experiments, report
+    from twr_bench.studies import paper
 
     whole_number("--instances", instances, least=1, most=10**6)
     check_folder(out)
-    refuse_to_overwrite(out / name for name in report.FILES)
-    jobs = experiments.plan(instances)
+    refuse_to_overwrite(out / name for name in paper.report.FILES)
+    jobs = paper.experiments.plan(instances)
     with (
         open_pool(min(8, os.cpu_count() or 1) if workers is None else workers) as pool,
         progress_bar("Reproducing", len(jobs)) as advance,
     ):
         answers = {}
-        for job, answer in pool.run(experiments.measure, jobs):
+        for job, answer in pool.run(paper.experiments.measure, jobs):
             answers[job] = answer
             advance(1)
-    measured = experiments.gather(jobs, answers)
-    report.write(measured, out)
-    print_rows(*report.claims(measured))
+    measured = paper.experiments.gather(jobs, answers)
+    paper.report.write(measured, out)
+    print_rows(*paper.report.claims(measured))
     say(f"The figures are in {out}")
 
 
@@ -50,11 +50,11 @@ def speed(
 ) -> None:
     """Measure the oracle, the envs and the agents, each beside a peer in the same run."""
     require_extra("dev", "twr speed")
-    from twr_bench.studies.speed import MEASUREMENTS
+    from twr_bench.studies import speed as study
 
     rows = []
-    with progress_bar("Measuring", len(MEASUREMENTS)) as advance:
-        for measure in MEASUREMENTS:
+    with progress_bar("Measuring", len(study.MEASUREMENTS)) as advance:
+        for measure in study.MEASUREMENTS:
             rows += measure(quick)
             advance(1)
     print_rows(("Measure", "Result", "From"), rows, text_columns=3)

@@ -10,8 +10,8 @@ from twr_agents.extras import require_extra
 from twr_agents.recipes import ALGORITHMS, Recipe
 from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, say
-from twr_bench.training.settings import SETTINGS_FILE, Settings
-from twr_gym.numerics.checks import whole_number
+from twr_bench.training import SETTINGS_FILE, Settings
+from twr_gym.numerics import whole_number
 from twr_gym.registration import DEFAULT_ENV_ID
 
 _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.
@@ -92,10 +92,10 @@ def train(
 
     import torch
 
-    from twr_bench.training.run import Run
+    from twr_bench.training import run as running
 
     torch.set_num_threads(whole_number("--threads", threads, least=1, most=1024))
-    run = Run(out, settings, device)
+    run = running.Run(out, settings, device)
     if steps is not None and steps < run.steps and steps != Settings.read(out).recipe.steps:
         raise ValueError(f"The run has taken {run.steps:,} steps already; --steps must be more.")
     say(f"Running: {settings.command()}")

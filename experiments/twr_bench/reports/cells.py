@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring.leaderboard import Table
-from twr_bench.scoring.statistics import Row
+from twr_bench.scoring import Row, Table
 from twr_gym import Metric
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring.statistics import Row
+from twr_bench.scoring import Row
 from twr_gym import Metric
 
 _MARKERS = {"classical": "o", "learned": "s", "solver-assisted": "D"}

@@ -10,7 +10,7 @@ from twr_agents.files import write_atomically
 from twr_bench.reports import figures, text
 from twr_bench.reports.cells import caption, grid
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring.leaderboard import Table
+from twr_bench.scoring import Table
 
 
 def write_reports(tables: list[Table], folder: Path) -> Path:

@@ -9,8 +9,7 @@ import numpy as np
 from twr_agents import Solution
 from twr_bench.reports.escaping import csv_text
 from twr_gym import Problem, Scenario
-from twr_gym.rendering.scene import Scene
-from twr_gym.rendering.text import as_text
+from twr_gym.rendering import Scene, as_text
 
 PLOTS = (".png", ".svg", ".pdf")
 _TOTALS, _COLUMNS = ("rate", "upper_bound", "gap"), ("pairing", "user", "relay", "power")
@@ -32,9 +31,9 @@ def picture(problems: list[Problem], solutions: list[Solution], suffix: str) -> 
     from matplotlib.backends.backend_pdf import PdfPages
 
     from twr_bench.reports.figures import rendered
-    from twr_gym.rendering.picture import as_figure
+    from twr_gym.rendering import picture as drawing
 
-    figures = (as_figure(_scene(*pair)) for pair in zip(problems, solutions, strict=True))
+    figures = (drawing.as_figure(_scene(*pair)) for pair in zip(problems, solutions, strict=True))
     if suffix != ".pdf":
         return rendered(next(figures), suffix[1:])
     buffer = io.BytesIO()

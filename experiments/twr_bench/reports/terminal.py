@@ -9,7 +9,7 @@ from rich.text import Text
 
 from twr_bench.reports.cells import caption, grid
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring.leaderboard import Table
+from twr_bench.scoring import Table
 
 
 def print_rows(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from twr_bench.reports.cells import caption, grid
 from twr_bench.reports.escaping import csv_text, markdown_literal, visible
-from twr_bench.scoring.leaderboard import Table
+from twr_bench.scoring import Table
 
 
 def markdown(tables: list[Table]) -> str:

@@ -21,9 +21,15 @@ from twr_bench.running.chunks import Chunk, Failure, joined, score_chunk, use_on
 from twr_bench.running.contestants import Contestant
 from twr_bench.running.executors import Pool
 from twr_bench.running.timing import time_decisions
-from twr_bench.scoring.leaderboard import check_comparable
-from twr_bench.scoring.results import KINDS, SUFFIX, Result, SuiteRecord, result_path
-from twr_bench.scoring.suites import Suite
+from twr_bench.scoring import (
+    KINDS,
+    SUFFIX,
+    Result,
+    Suite,
+    SuiteRecord,
+    check_comparable,
+    result_path,
+)
 
 _PACKAGES = ("twr-gym", "gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3")
 

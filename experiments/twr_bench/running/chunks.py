@@ -13,9 +13,9 @@ from twr_agents.agent import Agent
 from twr_agents.evaluation import Scores, play
 from twr_bench.outside import reason_of
 from twr_bench.running.contestants import Contestant, OneAtATime
-from twr_bench.scoring.suites import STREAM
+from twr_bench.scoring import STREAM
 from twr_gym import Allocation, Problem, Scenario
-from twr_gym.engine.simulator import Simulator
+from twr_gym.engine import Simulator
 
 _this_thread = threading.local()
 

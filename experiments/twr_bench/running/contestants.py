@@ -19,8 +19,7 @@ from twr_bench.running.sb3_zips import load_sb3, sb3_files
 from twr_gym import Scenario
 from twr_gym.env import TwoWayRelayEnv
 from twr_gym.keywords import keywords_of
-from twr_gym.numerics.arrays import Coded, select
-from twr_gym.numerics.checks import unknown_name
+from twr_gym.numerics import Coded, select, unknown_name
 
 # In 0.1 one digest covered all shipped weights. Its four files keep that, and so their results.
 _DIGESTS_OF_0_1 = {

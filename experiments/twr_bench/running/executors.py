@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from twr_agents.extras import require_extra
 from twr_bench.outside import EnvModule
-from twr_gym.numerics.checks import whole_number
+from twr_gym.numerics import whole_number
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")

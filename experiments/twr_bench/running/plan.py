@@ -10,9 +10,7 @@ from twr_bench.running.benchmark import Benchmark
 from twr_bench.running.chunks import Failure
 from twr_bench.running.contestants import Contestant
 from twr_bench.running.executors import Pool
-from twr_bench.scoring.leaderboard import Table, tables
-from twr_bench.scoring.results import result_path
-from twr_bench.scoring.suites import Suite
+from twr_bench.scoring import Suite, Table, result_path, tables
 from twr_gym import Scenario
 
 # Opens a progress bar of a title and a total, and yields the function that advances it.

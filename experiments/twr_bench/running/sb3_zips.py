@@ -36,7 +36,7 @@ def load_sb3(files: list[Path], scenario: Scenario) -> Agent:
     import stable_baselines3 as sb3
     from stable_baselines3.common.save_util import load_from_zip_file
 
-    from twr_agents.sb3.agent import ModelAgent
+    from twr_agents.sb3 import ModelAgent
 
     model_file, *normalizer_file = files
     saved = load_from_zip_file(model_file, device="cpu")[0] or {}

@@ -10,8 +10,8 @@ from twr_agents.agent import Agent
 from twr_agents.evaluation import batch_size
 from twr_bench.running.contestants import OneAtATime
 from twr_gym import Scenario
-from twr_gym.engine.simulator import Simulator
-from twr_gym.numerics.arrays import select
+from twr_gym.engine import Simulator
+from twr_gym.numerics import select
 
 _SECONDS = 0.15
 _MOST_DECISIONS = 64

@@ -1,1 +1,24 @@
 """The suites, the result format, and the way from results to ranked tables."""
+
+from twr_bench.scoring.leaderboard import Table, check_comparable, read_results, tables
+from twr_bench.scoring.results import KINDS, SUFFIX, Result, SuiteRecord, result_path
+from twr_bench.scoring.statistics import Row
+from twr_bench.scoring.suites import STREAM, SWEEP_POWERS_DB, Suite, chosen_suites, fingerprint
+
+__all__ = [
+    "KINDS",
+    "STREAM",
+    "SUFFIX",
+    "SWEEP_POWERS_DB",
+    "Result",
+    "Row",
+    "Suite",
+    "SuiteRecord",
+    "Table",
+    "check_comparable",
+    "chosen_suites",
+    "fingerprint",
+    "read_results",
+    "result_path",
+    "tables",
+]

@@ -12,8 +12,7 @@ import numpy as np
 from twr_agents.evaluation import Scores
 from twr_agents.files import read_document, write_document
 from twr_gym import Metric
-from twr_gym.tasks.catalogue import SHIPPED_TASKS
-from twr_gym.tasks.metrics import score_names
+from twr_gym.tasks import SHIPPED_TASKS, score_names
 
 SUFFIX = ".result.json"
 _FORMAT = "twr-gym result", 2

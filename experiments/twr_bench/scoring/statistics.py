@@ -9,7 +9,7 @@ import numpy as np
 
 from twr_agents.evaluation import share_of_oracle
 from twr_bench.scoring.results import Result
-from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics import Floats
 
 RESAMPLES = 2000
 Interval = tuple[float, float]

@@ -7,9 +7,9 @@ from typing import Any
 
 from twr_bench.outside import env_sources
 from twr_gym import Scenario
-from twr_gym.engine.simulator import Simulator
+from twr_gym.engine import Simulator
 from twr_gym.keywords import keywords_of
-from twr_gym.numerics.checks import one_of, whole_number
+from twr_gym.numerics import one_of, whole_number
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 
 SWEEP_POWERS_DB = range(0, 31, 5)

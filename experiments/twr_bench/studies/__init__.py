@@ -1,1 +1,3 @@
-"""`twr reproduce` and `twr speed`."""
+"""`twr reproduce` and `twr speed`. Both are slow to load, so they are offered as modules."""
+
+__all__ = ["paper", "speed"]

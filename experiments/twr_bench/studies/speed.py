@@ -17,9 +17,7 @@ from twr_agents import make_agent, solve, solve_many
 from twr_agents.extras import has_extra
 from twr_agents.pretrained import PRETRAINED
 from twr_agents.registry import SHIPPED_AGENTS
-from twr_bench.running.chunks import use_one_thread
-from twr_bench.running.executors import open_pool
-from twr_bench.running.timing import seconds, time_decisions
+from twr_bench.running import open_pool, seconds, time_decisions, use_one_thread
 from twr_bench.studies.relaxation import relaxation_value
 from twr_gym import Problem, Scenario
 from twr_gym.registration import DEFAULT_ENV_ID

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
-from twr_agents import RelayNet, make_agent, pretrained, storage
+from twr_agents import RelayNet, make_agent
 from twr_agents.evaluation import Validation
 from twr_agents.files import write_atomically
-from twr_agents.recipes.learner import first_env_seed
-from twr_bench.reports.figures import learning_curve_figure, rendered
+from twr_agents.pretrained import WEIGHTS_FOLDER
+from twr_agents.recipes import learner
+from twr_agents.storage import CARD, WEIGHTS, load_module, read_tensors, write_card, write_tensors
+from twr_bench.reports import figures
 from twr_bench.training.settings import Settings
 
 CHECKPOINT = "checkpoint.safetensors"
@@ -57,7 +59,7 @@ class Run:
         """Yields after each moment of training: the validation if one was made, else None."""
         self.settings.write(self.folder)
         total = self.settings.recipe.steps
-        set_random_seed(first_env_seed(self.settings.seed, self.steps) % 2**32)
+        set_random_seed(learner.first_env_seed(self.settings.seed, self.steps) % 2**32)
         self._learner.start(self.settings.seed, self.steps)
         with _summary_writer(self.folder) if tensorboard else contextlib.nullcontext() as writer:
             if self.curve:
@@ -84,12 +86,10 @@ class Run:
         point = Point(self.steps, round(time.perf_counter() - self._started, 1), share)
         self.curve.append(point)
         if self.best is point:
-            storage.write_tensors(
-                self.folder / storage.WEIGHTS, self._learner.model.state_dict(), {}
-            )
+            write_tensors(self.folder / WEIGHTS, self._learner.model.state_dict(), {})
         metadata = {"format": _CHECKPOINT_FORMAT, "curve": json.dumps(self.curve)}
         metadata["inherited"] = json.dumps(self._inherited)
-        storage.write_tensors(self.folder / CHECKPOINT, self._learner.state(), metadata)
+        write_tensors(self.folder / CHECKPOINT, self._learner.state(), metadata)
         self._describe()
         return point
 
@@ -107,15 +107,15 @@ class Run:
             "validation_share": self.best.share,
             "curve": [[point.steps, round(point.share, 5)] for point in self.curve],
         }
-        storage.write_card(self.folder, self._learner.architecture, training)
+        write_card(self.folder, self._learner.architecture, training)
         lines = ["steps,seconds,share_of_oracle", *(",".join(map(str, p)) for p in self.curve)]
         write_atomically(self.folder / "curve.csv", "\n".join(lines) + "\n")
-        figure = learning_curve_figure({settings.name: [training["curve"]]}, self.epa_share)
-        write_atomically(self.folder / "curve.png", rendered(figure, "png"))
+        figure = figures.learning_curve_figure({settings.name: [training["curve"]]}, self.epa_share)
+        write_atomically(self.folder / "curve.png", figures.rendered(figure, "png"))
 
     def _restore(self) -> None:
         path = self.folder / CHECKPOINT
-        state, metadata = storage.read_tensors(path)
+        state, metadata = read_tensors(path)
         if metadata.get("format") != _CHECKPOINT_FORMAT:
             raise ValueError(
                 f"{path} is not a checkpoint that this release reads; upgrade twr-gym."
@@ -134,11 +134,11 @@ class Run:
         if init is None:
             return None
         folder = Path(init)
-        if (self.folder / storage.CARD).exists():
+        if (self.folder / CARD).exists():
             folder = self.folder  # On resuming, only the architecture is needed.
-        elif not folder.exists() and folder.name == init and (pretrained.FOLDER / init).is_dir():
-            folder = pretrained.FOLDER / init
-        network, card = storage.load_module(folder)
+        elif not folder.exists() and folder.name == init and (WEIGHTS_FOLDER / init).is_dir():
+            folder = WEIGHTS_FOLDER / init
+        network, card = load_module(folder)
         if not isinstance(network, RelayNet) or self.settings.recipe.policy != "relay":
             raise ValueError("--init takes a RelayNet, and trains it with --policy relay.")
         self._inherited = {name: card["training"][name] for name in self._inherited}

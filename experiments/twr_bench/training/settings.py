@@ -11,7 +11,7 @@ from typing import Any
 from twr_agents.files import read_document, write_document
 from twr_agents.recipes import Recipe
 from twr_bench.outside import EnvModule, env_sources
-from twr_bench.scoring.suites import fingerprint
+from twr_bench.scoring import fingerprint
 from twr_gym import Scenario
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
 

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from twr_agents import solve
-from twr_agents.classical.baselines import RandomAllocator, epa
+from twr_agents.classical import RandomAllocator, epa
 from twr_agents.evaluation import Scores
-from twr_agents.oracle.solver import Solver
-from twr_agents.oracle.subgradient import descend
-from twr_bench.running.chunks import joined
-from twr_bench.scoring.suites import STREAM, SWEEP_POWERS_DB
+from twr_agents.oracle import Solver, descend
+from twr_bench.running import joined
+from twr_bench.scoring import STREAM, SWEEP_POWERS_DB
 from twr_bench.studies.paper import readings
 from twr_gym import Problem, Scenario
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.simulator import Simulator
-from twr_gym.numerics.arrays import Floats
+from twr_gym.engine import Decisions, Simulator
+from twr_gym.numerics import Floats
 
 SUBCARRIER_COUNTS = (2, 4, 8, 16, 32, 64, 128)
 PASSES = 100

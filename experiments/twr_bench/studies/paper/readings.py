@@ -5,10 +5,9 @@ import dataclasses
 import numpy as np
 
 from twr_gym import Allocation, Problem
-from twr_gym.engine.actions import Decisions
-from twr_gym.engine.layout import Layout
-from twr_gym.numerics.arrays import Floats
-from twr_gym.physics.rates import two_way_snr
+from twr_gym.engine import Decisions, Layout
+from twr_gym.numerics import Floats
+from twr_gym.physics import two_way_snr
 
 
 def rescaled(decisions: Decisions) -> Decisions:

@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from twr_agents.files import write_atomically
-from twr_bench.reports.escaping import csv_text
-from twr_bench.reports.figures import new_axes, rendered
+from twr_bench.reports import csv_text, figures
 from twr_bench.studies.paper.experiments import PASSES, Measured
 
 FILES = [
@@ -38,7 +37,9 @@ def write(measured: Measured, folder: Path) -> None:
         axes, columns = study(measured)
         axes.legend(frameon=False)
         for file_format in ("png", "pdf"):
-            write_atomically(folder / f"{name}.{file_format}", rendered(axes.figure, file_format))
+            write_atomically(
+                folder / f"{name}.{file_format}", figures.rendered(axes.figure, file_format)
+            )
         write_atomically(
             folder / f"{name}.csv", csv_text([columns, *zip(*columns.values(), strict=True)])
         )
@@ -63,7 +64,7 @@ def _gaps(scores: dict[str, Any]) -> Any:
 
 
 def _rate_against_power(measured: Measured) -> tuple[Axes, dict[str, Any]]:
-    axes = new_axes("Power of each relay, dB", "Mean sum-rate, bit/s/Hz", height=4.2)
+    axes = figures.new_axes("Power of each relay, dB", "Mean sum-rate, bit/s/Hz", height=4.2)
     columns: dict[str, Any] = {"relay_power_db": list(measured["power"])}
     for name, (label, style) in _CURVES.items():
         columns[name] = [float(scores[name].mean()) for scores in measured["power"].values()]
@@ -73,7 +74,7 @@ def _rate_against_power(measured: Measured) -> tuple[Axes, dict[str, Any]]:
 
 
 def _gap(measured: Measured) -> tuple[Axes, dict[str, Any]]:
-    axes = new_axes("Subcarriers", "Gap to the dual bound")
+    axes = figures.new_axes("Subcarriers", "Gap to the dual bound")
     columns: dict[str, Any] = {"subcarriers": list(measured["gap"])}
     for name, summary in (("mean", np.mean), ("largest", np.max)):
         columns[name] = [float(summary(_gaps(scores))) for scores in measured["gap"].values()]
@@ -84,7 +85,7 @@ def _gap(measured: Measured) -> tuple[Axes, dict[str, Any]]:
 
 
 def _convergence(measured: Measured) -> tuple[Axes, dict[str, Any]]:
-    axes = new_axes("Passes over the candidates", "Bound above the dual optimum (mean)")
+    axes = figures.new_axes("Passes over the candidates", "Bound above the dual optimum (mean)")
     columns: dict[str, Any] = {"passes": range(1, PASSES + 1)}
     for method, excess in measured["convergence"][0].items():
         columns[method] = np.maximum(
