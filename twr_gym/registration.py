@@ -53,11 +53,12 @@ def scenario_for(env_id: str, keywords: dict[str, Any], **reading: Any) -> Scena
     As there, ``module:Id-v0`` imports the module first.
     """
     module, _, name = env_id.rpartition(":")
+    hint = " For an id of your own, give module:Id-v0."
     if module:
-        importlib.import_module(module)
+        file = getattr(importlib.import_module(module), "__file__", module)
+        hint = f" The module imported was {file}."
     ours = {key: spec for key, spec in gym.registry.items() if spec.entry_point == _ENTRY_POINT}
     if name not in ours:
-        hint = "" if module else " For an id of your own, give module:Id-v0."
         raise ValueError(unknown_name("env id", name, ours) + hint)
     if ours[name].additional_wrappers or ours[name].max_episode_steps:
         raise ValueError(

@@ -1,6 +1,6 @@
 """The fixed settings of an environment."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
@@ -206,7 +206,7 @@ class Scenario:
         for name in dict(self.task_settings):
             one_of("task setting", name, names)
         task = self.task
-        settings = tuple((name, _hashable(getattr(task, name))) for name in names)
+        settings = tuple((name, _plain(name, getattr(task, name))) for name in names)
         object.__setattr__(self, "task_settings", settings)
 
     def _adopt_channels(self) -> None:
@@ -245,9 +245,24 @@ KEYWORDS = tuple(each.name for each in fields(Scenario))
 
 def own_settings(objective: str) -> list[str]:
     """The keywords that a task adds to those of `Scenario`."""
-    return [f.name for f in fields(task_class(objective)) if f.init and f.name not in KEYWORDS]
+    settings = [each for each in fields(task_class(objective)) if each.init]
+    for each in settings:
+        if each.name in KEYWORDS and each.default not in (MISSING, getattr(Scenario, each.name)):
+            raise TypeError(
+                f"The task's field {each.name} receives the scenario's value, so its default would "
+                f"be ignored. Leave it out, and pass {each.name}={each.default!r} to register_task."
+            )
+    return [each.name for each in settings if each.name not in KEYWORDS]
 
 
-def _hashable(value: Any) -> Any:
+def _plain(name: str, value: Any) -> Any:
+    """A value that hashes, pickles, and reads the same in every process."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return tuple(_plain(name, entry) for entry in value)
+    if not isinstance(value, int | float | str | None):
+        raise TypeError(
+            f"The task's setting {name} must be a number, text, None or a tuple of those; got "
+            f"{value!r:.60}. Make a function a method, and choose it by a name."
+        )
+    return value

@@ -15,10 +15,12 @@ from markdown_it import MarkdownIt
 
 import twr_agents
 from reservoir import RESERVOIR
-from support import EFFICIENT, ROOT, SMALL
+from support import EFFICIENT, ROOT, SMALL, cell_problems
 from twr_agents import registry
+from twr_agents.evaluation import play
 from twr_agents.recipes import Recipe
 from twr_agents.recipes.groups import GroupedRolloutBuffer
+from twr_bench.scoring.results import Result
 from twr_bench.scoring.suites import STREAM
 
 PLUGIN = """
@@ -89,6 +91,28 @@ def test_a_negative_metric_ranks_and_its_titles_stay_text(twr):
     cells = [[(c.type, c.content) for c in token.children] for token in tokens if token.children]
     assert [("text", "<b>Left</b> | *over*")] in cells
     assert "<b>Left" not in Path("out/leaderboard.html").read_text()
+    assert rows["rra"]["fifth_percentile_share"] is None
+
+
+def test_the_chunks_of_a_file_have_the_episodes_of_the_whole(twr):
+    problems = cell_problems(4 * 130, SMALL)
+    np.savez("a.npz", **{n: [getattr(p, n) for p in problems] for n in ("bs_gain", "ms_gain")})
+    assert (
+        twr(
+            "bench", "--env", RESERVOIR, "--channels", "a.npz", "--agents", "rra", "--out", "out"
+        ).code
+        == 0
+    )
+    scenario = gym.make(RESERVOIR, channels=problems).unwrapped.scenario
+    whole = play(twr_agents.make_agent("rra", scenario), scenario, STREAM, range(130))
+    np.testing.assert_equal(Result.read(next(Path("out").glob("*.rra.*"))).scores, whole)
+
+
+def test_a_reward_that_is_no_rate_reaches_the_learner_unscaled():
+    scenario = gym.make(RESERVOIR, slots=1, weights=0).unwrapped.scenario
+    env = Recipe.of("ppo", "mlp", None, vary=False).learner(scenario, "cpu", None).algorithm.env
+    env.reset()
+    np.testing.assert_array_equal(env.step(np.zeros((256, 48)))[1], -100)
 
 
 @pytest.mark.parametrize("policy", ["mlp", "relay", "prices"])

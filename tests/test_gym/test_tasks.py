@@ -154,11 +154,14 @@ def zeros(episodes, *shape, dtype=float):
         ),
         ({"pose": lambda _, e: {"weights": np.ones(2)}}, r"it must be \(1, 2\)"),
         ({"pose": lambda _, e: {"relay_powers": 1}}, "Did you mean 'relay_power'"),
-        ({"pose": lambda _, e: e.state.update(late=zeros(e)) or {}}, r"that start\(\) first gave"),
+        (
+            {"step": lambda _, e, sent: e.state.update(late=zeros(e)) or zeros(e)},
+            r"that start\(\) first gave",
+        ),
         (
             {
                 "start": lambda _, e: {"count": zeros(e, dtype=int)},
-                "pose": lambda _, e: e.state.update(count=zeros(e) + 0.5) or {},
+                "step": lambda _, e, sent: e.state.update(count=zeros(e) + 0.5) or zeros(e),
             },
             "the same type",
         ),
@@ -177,6 +180,14 @@ def zeros(episodes, *shape, dtype=float):
             "the value 2",
         ),
         ({"score": lambda *_: {}}, r"it must give \['mean_reward', 'rate'\]"),
+        ({"step": lambda _, e, sent: sent.weighted_sum_rate.fill(0)}, "read-only"),
+        (
+            {"start": lambda _, e: {"a": zeros(e)}, "pose": lambda _, e: e.state["a"].fill(1)},
+            "read-only",
+        ),
+        ({"start": lambda _, e: None}, r"start\(\) must return a dict"),
+        ({"observe": lambda _, e: {"a": zeros(e, 1)}}, r"observation_fields\(\) declares"),
+        ({"reference_agents": "epa"}, "add a comma"),
         ({"metrics": ("rate",)}, "tuple of Metrics"),
         ({"discount": 2}, "discount must be"),
         ({"__annotations__": {"size": int}, "size": 1}, "@dataclass"),
@@ -189,6 +200,32 @@ def test_a_mistake_in_a_task_is_named(made, members, message):
 
     with pytest.raises((TypeError, ValueError), match=message):
         use()
+
+
+@pytest.mark.parametrize(
+    ("name", "default", "message"), [("slots", 50, "pass slots=50"), ("rule", print, "a number")]
+)
+def test_a_setting_that_could_not_work_is_refused(made, name, default, message):
+    fields = [(name, object, dataclasses.field(default=default))]
+    with pytest.raises(TypeError, match=message):
+        made(dataclasses.make_dataclass("Mine", fields, bases=(twr_gym.Task,), frozen=True))
+
+
+@pytest.mark.parametrize(("name", "meant"), [("terminate", "terminates"), ("reward", "step")])
+def test_a_misnamed_member_gets_a_warning(made, name, meant):
+    with pytest.warns(UserWarning, match=f"Did you mean {meant}"):
+        made(type("Mine", (twr_gym.Task,), {name: True}))
+
+
+def test_two_tasks_of_one_name_stay_apart(made):
+    specs = []
+    for pay in (1.0, 2.0):
+        members = {"step": lambda _, episodes, sent, pay=pay: zeros(episodes) + pay}
+        specs.append(made(type("Mine", (twr_gym.Task,), members)).spec)
+        del gym.registry["Mine-v0"]
+    for pay, env in zip((1.0, 2.0), map(gym.make, specs), strict=True):
+        env.reset()
+        assert env.step(env.action_space.sample())[1] == pay
 
 
 def test_bad_registrations_are_refused():

@@ -6,6 +6,7 @@ a wrong shape would broadcast into a wrong number.
 
 import functools
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from twr_gym.tasks import RATE, Episodes, Task, Transmission, score_names
 # The envs to work on: a slice for all of them, which gives views and no copies.
 Where = Ints | slice
 
-_EVERY_SLOT = ("start", "pose", "step", "info")
+_EVERY_SLOT = ("start", "pose", "observe", "step", "info")
 _POSED = ("weights", "bs_power", "ms_power", "relay_power")
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -41,53 +42,57 @@ class TaskRunner:
         if self._is_idle:
             return
         episodes = self._episodes(where)
-        episodes.state = self.task.start(episodes)
-        for name, value in episodes.state.items():
-            if name not in self.state:
-                first = np.asarray(value)
-                self.state[name] = np.zeros((len(self._rows), *first.shape[1:]), first.dtype)
-        self._keep_state("start", where, episodes)
+        state = self._named("start", self.task.start(episodes))
+        for name in state.keys() - self.state.keys():
+            first = np.asarray(state[name])
+            self.state[name] = np.zeros((len(self._rows), *first.shape[1:]), first.dtype)
+        self._keep_state("start", where, len(episodes), state)
 
     def pose(self, where: Where) -> None:
         """Turn the scenario's rows into the task's: its budgets, weights and observed fields."""
         if self._is_idle:
             return
-        episodes = self._episodes(where)
-        posed = {name: np.array(value) for name, value in self.task.pose(episodes).items()}
-        self._keep_state("pose", where, episodes)
-        for name, value in posed.items():
+        posed = self._named("pose", self.task.pose(self._episodes(where)))
+        # Copied first, since one may be a view of a field that another replaces.
+        for name, value in [(name, np.array(value)) for name, value in posed.items()]:
             one_of(f"field from {self._name('pose')}:", name, _POSED)
             self._write("pose", where, name, value, 0.0, MAX_VALUE)
-        if self._observed:
-            values = self.task.observe(self._episodes(where))
-            self._expect_keys("observe", values, set(self._observed))
-            for name, box in self._observed.items():
-                # A Box is float32 by default, so a value may lie just past its rounded bound.
-                slack = 1e-6 * np.abs([box.low, box.high])
-                low, high = box.low - slack[0], box.high + slack[1]
-                seen = self._write("observe", where, name, values[name], low, high)
-                seen[where] = seen[where].clip(box.low, box.high)
+        values = self._named("observe", self.task.observe(self._episodes(where)))
+        if values.keys() != self._observed.keys():
+            raise ValueError(
+                f"{self._name('observe')} gave {sorted(values)}; it must give "
+                f"{sorted(self._observed)}, as observation_fields() declares."
+            )
+        for name, box in self._observed.items():
+            # A Box is float32 by default, so a value may lie just past its rounded bound.
+            slack = 1e-6 * np.abs([box.low, box.high])
+            low, high = box.low - slack[0], box.high + slack[1]
+            seen = self._write("observe", where, name, values[name], low, high)
+            seen[where] = seen[where].clip(box.low, box.high)
 
     def step(self, where: Where, sent: Transmission) -> tuple[Floats, dict[str, np.ndarray]]:
         """The rewards and the task's info. Like `sent`, they have a row for every env."""
         if self._is_idle:
             return sent.weighted_sum_rate, {}
-        episodes = self._episodes(where)
-        own = sent if isinstance(where, slice) else Transmission(*(part[where] for part in sent))
-        reward = self.task.step(episodes, own)
-        self._keep_state("step", where, episodes)
-        reward = self._checked("step", "reward", reward, (len(episodes),)).astype(np.float64)
+        episodes, own = self._episodes(where), Transmission(*(_frozen(a[where]) for a in sent))
+        episodes.state = {name: array.copy() for name, array in episodes.state.items()}
+        reward = self._checked("step", "reward", self.task.step(episodes, own), (len(episodes),))
+        self._keep_state("step", where, len(episodes), episodes.state)
         info = {}
-        for name, value in self.task.info(episodes, own).items():
+        for name, value in self._named("info", self.task.info(self._episodes(where), own)).items():
             shape = (len(episodes), *np.shape(value)[1:])
             info[name] = self._for_all(where, self._checked("info", name, value, shape))
-        return self._for_all(where, reward), info
+        return self._for_all(where, reward.astype(np.float64)), info
 
     def score(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
         """The metrics of the whole batch's finished episodes, from their means per slot."""
-        given = self.task.score(self._episodes(slice(None)), sent, reward)
-        scores = {RATE.name: sent.weighted_sum_rate, **given}
-        self._expect_keys("score", scores, score_names(self.task.metrics))
+        sent = Transmission(*map(_frozen, sent))
+        given = self._named("score", self.task.score(self._episodes(slice(None)), sent, reward))
+        scores, names = {RATE.name: sent.weighted_sum_rate, **given}, score_names(self.task.metrics)
+        if scores.keys() != names:
+            raise ValueError(
+                f"{self._name('score')} gave {sorted(given)}; it must give {sorted(names)}."
+            )
         self._checked("score", RATE.name, scores[RATE.name], reward.shape, low=0.0)
         return {
             name: self._checked("score", name, value, reward.shape).astype(np.float64)
@@ -95,48 +100,41 @@ class TaskRunner:
         }
 
     def _episodes(self, where: Where) -> Episodes:
-        if isinstance(where, slice):
-            episodes = self._all_episodes
-            episodes.state = dict(self.state)
-            return episodes
-        return self._gathered(where)
-
-    @functools.cached_property
-    def _all_episodes(self) -> Episodes:
-        return self._gathered(slice(None))
-
-    def _gathered(self, where: Where) -> Episodes:
-        clock, rows, slot = self._clock, self._rows[where], self._clock.slots[where]
-        rows.flags.writeable = slot.flags.writeable = False
-        state = {name: array[where] for name, array in self.state.items()}
+        """Read-only, so that no change can be kept for a whole batch and lost for a part of it."""
+        clock = self._clock
+        problem = self._problems if isinstance(where, slice) else self._problems_of(where)
+        state: Any = MappingProxyType({n: _frozen(array[where]) for n, array in self.state.items()})
         return Episodes(
-            self._layout.shape, self._slots, slot, self._layout.split(rows), state,
+            self._layout.shape, self._slots, _frozen(clock.slots[where]), problem, state,
             clock.keys[where], clock.episodes[where],
         )  # fmt: skip
 
+    @functools.cached_property
+    def _problems(self) -> Mapping[str, Floats]:
+        return self._problems_of(slice(None))
+
+    def _problems_of(self, where: Where) -> Mapping[str, Floats]:
+        return MappingProxyType(self._layout.split(_frozen(self._rows[where])))
+
     def __getstate__(self) -> dict[str, Any]:
         # A copy of the views would no longer look into the copy of the rows.
-        return {name: value for name, value in vars(self).items() if name != "_all_episodes"}
+        return {name: value for name, value in vars(self).items() if name != "_problems"}
 
-    def _keep_state(self, method: str, where: Where, episodes: Episodes) -> None:
-        if episodes.state.keys() != self.state.keys():
+    def _keep_state(self, method: str, where: Where, count: int, state: Mapping[str, Any]) -> None:
+        if state.keys() != self.state.keys():
             raise ValueError(
-                f"{self._name(method)} left the state with {sorted(episodes.state)}; it must keep "
-                f"the arrays that start() first gave, {sorted(self.state)}."
+                f"{self._name(method)} left the state with {sorted(state)}; it must keep the "
+                f"arrays that start() first gave, {sorted(self.state)}."
             )
-        changed = {}  # Copied first, since one may be a view of another that is to be replaced.
-        for name, value in episodes.state.items():
-            kept = self.state[name]
-            if value is not kept:
-                changed[name] = np.array(value)
-                self._expect_shape(method, name, changed[name], (len(episodes), *kept.shape[1:]))
-        for name, array in changed.items():
-            if not np.can_cast(array.dtype, self.state[name].dtype, "same_kind"):
+        for name, kept in self.state.items():
+            array = np.asarray(state[name])
+            self._expect_shape(method, name, array, (count, *kept.shape[1:]))
+            if not np.can_cast(array.dtype, kept.dtype, "same_kind"):
                 raise TypeError(
                     f"{self._name(method)} made {name!r} {array.dtype}, but start() gave it as "
-                    f"{self.state[name].dtype}; give it the same type in both."
+                    f"{kept.dtype}; give it the same type in both."
                 )
-            self.state[name][where] = array
+            kept[where] = array
 
     def _write(
         self, method: str, where: Where, name: str, value: Any, low: Any, high: Any
@@ -176,11 +174,18 @@ class TaskRunner:
                 "with a row for each episode."
             )
 
-    def _expect_keys(self, method: str, given: Mapping[str, Any], expected: set[str]) -> None:
-        if set(given) != expected:
-            raise ValueError(
-                f"{self._name(method)} gave {sorted(given)}; it must give {sorted(expected)}."
+    def _named(self, method: str, given: Any) -> Mapping[str, Any]:
+        if not isinstance(given, Mapping):
+            raise TypeError(
+                f"{self._name(method)} must return a dict of arrays, got {given!r:.40}."
             )
+        return given
 
     def _name(self, method: str) -> str:
         return f"{type(self.task).__name__}.{method}()"
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -4,7 +4,10 @@ A task from outside is named ``module:Class``, so a spec or a pickle finds it in
 """
 
 import dataclasses
+import difflib
+import importlib
 import pkgutil
+import warnings
 from typing import Any
 
 from twr_gym.numerics import real_number, unknown_name
@@ -18,13 +21,16 @@ SHIPPED_TASKS: dict[str, type[Task]] = {
     "proportional-fair": ProportionalFair,
 }
 _tasks = dict(SHIPPED_TASKS)
+_GYM_WORDS = {"reset": "start", "reward": "step", "gamma": "discount"}
 
 
 def enter_task(task: type[Task]) -> str:
     """Check a task, and return the name under which `task_class` now finds it."""
     _check(task)
-    name = f"{task.__module__}:{task.__qualname__}"
-    _tasks[name] = task
+    name, copies = f"{task.__module__}:{task.__qualname__}", 1
+    while _tasks.setdefault(name, task) is not task:  # A function may make several of one name.
+        copies += 1
+        name = f"{task.__module__}:{task.__qualname__}#{copies}"
     return name
 
 
@@ -33,8 +39,9 @@ def task_class(name: Any) -> type[Task]:
         raise ValueError(f"{unknown_name('objective', name, _tasks)} Or give module:Class.")
     if name not in _tasks:
         try:
-            task = pkgutil.resolve_name(name)
-        except (AttributeError, ImportError) as error:
+            importlib.import_module(name.partition(":")[0])  # That may enter it.
+            task = _tasks.get(name) or pkgutil.resolve_name(name)
+        except (AttributeError, ImportError, ValueError) as error:
             raise ValueError(f"Cannot load the task {name!r}: {error}.") from error
         _check(task)
         _tasks[name] = task
@@ -53,3 +60,14 @@ def _check(task: Any) -> None:
     if not (is_sound and 0 < len(metrics) == len({metric.name for metric in metrics})):
         raise TypeError(f"{task.__name__}.metrics must be a tuple of Metrics with distinct names.")
     real_number(f"{task.__name__}.discount", task.discount, 0.0, 1.0)
+    if isinstance(task.reference_agents, str):
+        raise TypeError(f"{task.__name__}.reference_agents must be a tuple; add a comma.")
+
+    unused = [
+        name for name in vars(Task) if name[0] != "_" and getattr(task, name) is getattr(Task, name)
+    ]
+    for name in vars(task).keys() - vars(Task).keys():
+        near = difflib.get_close_matches(_GYM_WORDS.get(name, name), unused, n=1, cutoff=0.9)
+        if near and name[0] != "_":
+            message = f"Nothing uses {task.__name__}.{name}. Did you mean {near[0]}?"
+            warnings.warn(message, stacklevel=4)

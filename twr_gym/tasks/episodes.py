@@ -44,7 +44,7 @@ class Episodes:
         slot: (episodes,) counted from 0.
         problem: The fields of the slot's true `Problem`, read-only, with a row for each episode.
             ``bs_power`` and ``ms_power`` have the shape (episodes, 1).
-        state: The arrays that `Task.start` gave. Change or replace them to move the state on.
+        state: The arrays that `Task.start` gave. Only `Task.step` may change or replace them.
     """
 
     shape: tuple[int, int, int]

@@ -23,6 +23,7 @@ class ProportionalFair(Task):
         Metric("jain_index", "Jain"),
     )
     discount = 0.0  # The weights already say what a rate is worth to the rest of the episode.
+    pays_weighted_rate = True
     reference_agents = ("oracle-sum-rate",)
 
     def start(self, episodes: Episodes) -> dict[str, Floats]:
@@ -33,12 +34,13 @@ class ProportionalFair(Task):
         }
 
     def pose(self, episodes: Episodes) -> dict[str, Floats]:
-        priority = episodes.state["priority"] = episodes.problem["weights"]  # A replay's may move.
+        priority = episodes.problem["weights"]
         return {"weights": np.minimum(priority / episodes.state["throughput"], MAX_VALUE)}
 
     def step(self, episodes: Episodes, sent: Transmission) -> Floats:
         throughput, rate = episodes.state["throughput"], sent.user_rate
-        gain = episodes.state["priority"] * np.log1p(rate / throughput)
+        priority = episodes.state["priority"] = episodes.problem["weights"] * throughput
+        gain = priority * np.log1p(rate / throughput)
         throughput += rate
         return gain.sum(axis=1)
 

@@ -10,4 +10,5 @@ from twr_gym.tasks.task import Task
 class SumRate(Task):
     metrics = (RATE,)
     discount = 0.0
+    pays_weighted_rate = True
     is_solved_by_oracle = True

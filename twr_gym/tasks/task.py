@@ -24,14 +24,17 @@ class Task:
         discount: The discount factor to train with.
         terminates: Whether the horizon is a true end. Otherwise it truncates the episode.
         reference_agents: The names of agents that `twr bench` adds to its usual ones.
-        is_solved_by_oracle: Whether the reward is the slot's weighted sum-rate and no action
-            affects a later slot. Only then does the one-slot oracle bound an episode.
+        pays_weighted_rate: Whether the reward is, at least to first order, the slot's weighted
+            sum-rate. Training may then scale it by the instance's typical rate.
+        is_solved_by_oracle: Whether the reward is exactly that, and no action affects a later
+            slot. Only then does the one-slot oracle bound an episode.
     """
 
     metrics: ClassVar[tuple[Metric, ...]] = (Metric("mean_reward", "Mean reward"),)
     discount: ClassVar[float] = 0.99
     terminates: ClassVar[bool] = False
     reference_agents: ClassVar[tuple[str, ...]] = ()
+    pays_weighted_rate: ClassVar[bool] = False
     is_solved_by_oracle: ClassVar[bool] = False
 
     def start(self, episodes: Episodes) -> dict[str, np.ndarray]:

@@ -46,7 +46,8 @@ def _learner(setup: Setup, prices: bool) -> SB3Learner:
     # Prices move the rate by so little that only the oracle's rate is a fine enough scale.
     if prices and scenario.task.is_solved_by_oracle:
         env = with_oracle_reward(env)
-    elif not setup.discount:  # With one, a scale for each slot would change the best policy.
+    # Under a discount, a scale for each slot would change the best policy.
+    elif scenario.task.pays_weighted_rate and not setup.discount:
         env = wrap(env, _ScaledRewards(Layout(*scenario.shape)))
     policy_kwargs: dict[str, Any] = {"net_arch": _HIDDEN}
     if prices:

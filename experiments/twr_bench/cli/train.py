@@ -99,7 +99,7 @@ def train(
     if steps is not None and steps < run.steps and steps != Settings.read(out).recipe.steps:
         raise ValueError(f"The run has taken {run.steps:,} steps already; --steps must be more.")
     say(f"Running: {settings.command()}")
-    if not (settings.recipe.method.uses_reward or settings.scenario.task.is_solved_by_oracle):
+    if not (settings.recipe.method.uses_reward or settings.scenario.task.pays_weighted_rate):
         say(f"Note: {settings.recipe.algo} aims at each slot's weighted sum-rate, not the reward.")
     say(f"For scale, EPA has {run.epa_share:.1%} of the oracle.")
     try:

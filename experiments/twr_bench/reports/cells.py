@@ -105,6 +105,10 @@ def grid(table: Table) -> tuple[list[Column], list[list[Cell]]]:
     """The columns that apply to some row, and each row's cells."""
     possible = *_NAME_COLUMNS, *_metric_columns(table.suite.metrics), *_COMMON_COLUMNS
     columns = [column for column in possible if any(map(column.cell, table.rows))]
+    if table.suite.ranking.name != "rate":  # The table's other shares are of the ranking metric.
+        columns = [
+            c._replace(title=c.title.replace("Of oracle", "Rate, of oracle")) for c in columns
+        ]
     cells = [[column.cell(row) or Cell("", None) for column in columns] for row in table.rows]
     return columns, cells
 

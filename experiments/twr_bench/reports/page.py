@@ -52,10 +52,10 @@ def _charts(table: Table, drawn: set[str]) -> list[tuple[str, Markup]]:
         f"{visible(ranking.title)} against time per decision": figures.score_against_time_figure(
             table.rows, ranking
         ),
-        "Share of the oracle: median, quartiles, 5th and 95th percentiles": (
-            figures.share_distribution_figure(table.rows)
-        ),
     }
+    if all(row.shares.size for row in table.rows):
+        title = "Share of the oracle: median, quartiles, 5th and 95th percentiles"
+        charts[title] = figures.share_distribution_figure(table.rows)
     curves = {}
     for row in table.rows:
         runs = [run.training for run in row.runs if run.training.get("curve")]

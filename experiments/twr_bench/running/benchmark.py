@@ -138,7 +138,7 @@ class Benchmark:
         parts = (
             everything[start : start + step] for start in everything[::step] if start not in done
         )
-        chunks = (Chunk(contestant, key, part, *self.suite.part(part)) for part in parts)
+        chunks = (Chunk(contestant, key, part, self.suite.part(part)) for part in parts)
 
         failures: list[Failure] = []
         for chunk, scores in pool.run(

@@ -22,17 +22,12 @@ _this_thread = threading.local()
 
 @dataclass(frozen=True)
 class Chunk:
-    """Attributes:
-    key: Names the agent's version and the suite.
-    instances: In the suite's numbering.
-    episodes: The same in the scenario's: see `Suite.part`.
-    """
+    """`key` names the agent's version and the suite. `scenario` is from `Suite.part`."""
 
     contestant: Contestant
     key: str
     instances: range
     scenario: Scenario
-    episodes: range
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ class Failure:
 def score_chunk(chunk: Chunk) -> Scores | Failure:
     label = chunk.contestant.label
     if label == "oracle":
-        return _oracle_and_bound(chunk.scenario, chunk.episodes)
+        return _oracle_and_bound(chunk.scenario, chunk.instances)
     try:
         agent = _agent(chunk)
     except Exception as error:
@@ -63,11 +58,11 @@ def score_chunk(chunk: Chunk) -> Scores | Failure:
 
     if not isinstance(agent, OneAtATime):
         with contextlib.suppress(Exception):  # One at a time, below, finds the instance.
-            return play(agent, chunk.scenario, STREAM, chunk.episodes)
+            return play(agent, chunk.scenario, STREAM, chunk.instances)
     parts = []
-    for instance, episode in zip(chunk.instances, chunk.episodes, strict=True):
+    for instance in chunk.instances:
         try:
-            parts.append(play(agent, chunk.scenario, STREAM, range(episode, episode + 1)))
+            parts.append(play(agent, chunk.scenario, STREAM, range(instance, instance + 1)))
         except (Exception, SystemExit) as error:
             return Failure(label, instance, reason_of(error))
     return joined(parts)

@@ -28,7 +28,7 @@ class Row:
     rate_interval: Interval
     fraction_of_oracle: float
     fraction_of_bound: float | None
-    fifth_percentile_share: float
+    fifth_percentile_share: float | None
     difference_to_oracle: float
     difference_interval: Interval
     difference_to_next: float | None
@@ -107,7 +107,8 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
     ranking = oracle.suite.ranking.name
     rates, ranked, best = stacked("rate"), stacked(ranking), oracle.scores[ranking]
     means = bootstrap_means(ranked, name)
-    shares = share_of_oracle(ranked, best)
+    # One instance's cost may be next to nothing, and a share of that means nothing.
+    shares = share_of_oracle(ranked, best) if best.min() >= 0 else np.empty(0)
     by_seed = share_of_oracle(ranked.mean(axis=1), best.mean()).tolist()
     bound = oracle.scores.get("bound")
 
@@ -127,7 +128,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
         fraction_of_bound=None
         if bound is None
         else float(share_of_oracle(rates.mean(), bound.mean())),
-        fifth_percentile_share=float(np.percentile(shares, 5)),
+        fifth_percentile_share=float(np.percentile(shares, 5)) if shares.size else None,
         difference_to_oracle=float(ranked.mean() - best.mean()),
         difference_interval=interval(means - reference),
         difference_to_next=None,

@@ -1,5 +1,6 @@
 """Frozen test sets. A suite's version changes whenever its instances would."""
 
+import collections
 import dataclasses
 import hashlib
 from dataclasses import dataclass
@@ -47,15 +48,16 @@ class Suite:
     instances: int
     fingerprint: str
 
-    def part(self, episodes: range) -> tuple[Scenario, range]:
-        """The scenario and its episodes for some instances. A replay keeps only those."""
+    def part(self, episodes: range) -> Scenario:
+        """A scenario with the same such episodes. A replay keeps only their problems."""
         scenario = self.scenario
         if not isinstance(scenario.channels, tuple):
-            return scenario, episodes
-        problems = scenario.channels[
-            episodes.start * scenario.slots : episodes.stop * scenario.slots
-        ]
-        return dataclasses.replace(scenario, channels=problems), range(len(episodes))
+            return scenario
+        first = episodes.start * scenario.slots
+        problems = collections.deque(scenario.channels[first : episodes.stop * scenario.slots])
+        # A replay goes round. Renumbering the episodes would repeat a task's random numbers.
+        problems.rotate(first)
+        return dataclasses.replace(scenario, channels=tuple(problems))
 
 
 def frozen_suites(name: str, instances: int | None = None) -> list[Suite]:
