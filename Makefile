@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: leaderboard test lint format published
+.PHONY: leaderboard test lint format published soundness
 
 ## Train a stock PPO agent, then rank it beside the oracle, the baselines and the shipped agents.
 leaderboard: $(VENV)/.rl
@@ -21,6 +21,10 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+## The oracle against independent references, on 200,000 varied problems.
+soundness: $(VENV)/.dev
+	PYTHONPATH=examples $(BIN)/python tests/soundness.py 200000
 
 ## The published results, as docs/leaderboard.md and as a page.
 published: $(VENV)/.rl

@@ -7,7 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, linear_sum_assignment
 
 import energy_efficiency
 from reservoir import RESERVOIR
@@ -97,6 +97,18 @@ def powers_at_price(problem, candidates, price, most):
         rising = weighted_rates(problem, *candidates, middle + 1e-30j).imag * 1e30 > price
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     return low
+
+
+def dual_function(problem, prices):
+    """The paper's g(λ), by bisection and SciPy's assignment."""
+    users, relays, subcarriers = problem.shape
+    candidates = tuple(np.indices((subcarriers, subcarriers, users, relays)).reshape(4, -1))
+    price = prices[candidates[3]]
+    power = powers_at_price(problem, candidates, price, most=1e9)
+    profit = weighted_rates(problem, *candidates, power) - price * power
+    profit[problem.relay_power[candidates[3]] == 0] = 0  # Such a relay has no price.
+    best = profit.reshape(subcarriers, subcarriers, -1).max(axis=2)
+    return best[linear_sum_assignment(best, maximize=True)].sum() + prices @ problem.relay_power
 
 
 def best_rate_of_relay(problem, pairs):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from twr_agents.agent import Agent, Allocator
-from twr_agents.classical import oracle
+from twr_agents.agent import Agent
+from twr_agents.classical import RuleAgent, oracle_rule
 from twr_gym import Scenario, Transmission
 from twr_gym.engine import Simulator
 from twr_gym.numerics import Floats
@@ -72,7 +72,7 @@ class Validation:
         if isinstance(scenario.channels, tuple):
             instances = max(1, min(instances, len(scenario.channels) // scenario.slots))
         self._instances = instances
-        self.oracle_mean = self._mean(Allocator(scenario, oracle))
+        self.oracle_mean = self._mean(RuleAgent(scenario, oracle_rule))
 
     def share(self, agent: Agent) -> float:
         return float(share_of_oracle(self._mean(agent), self.oracle_mean))

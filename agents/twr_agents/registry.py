@@ -6,8 +6,8 @@ from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from twr_agents.agent import Agent, Allocator
-from twr_agents.classical import baselines, references
+from twr_agents.agent import Agent
+from twr_agents.classical import RuleAgent, baselines, references
 from twr_agents.pretrained import PRETRAINED, pretrained_agent
 from twr_gym.numerics import one_of
 
@@ -18,13 +18,14 @@ Factory = Callable[[Any], Agent]
 ENTRY_POINT_GROUP = "twr_gym.agents"
 
 _factories: dict[str, Factory] = {
-    "oracle": functools.partial(Allocator, allocate=references.oracle),
+    "oracle": functools.partial(RuleAgent, rule=references.oracle_rule),
     "oracle-expected": references.expected_gain_oracle,
-    "oracle-sum-rate": functools.partial(Allocator, allocate=references.sum_rate_oracle),
-    "dual-subgradient": functools.partial(Allocator, allocate=references.dual_subgradient),
-    "epa": functools.partial(Allocator, allocate=baselines.epa),
-    "epa-refined": functools.partial(Allocator, allocate=baselines.epa_refined),
-    "greedy": functools.partial(Allocator, allocate=baselines.greedy),
+    "oracle-sum-rate": functools.partial(RuleAgent, rule=references.sum_rate_rule),
+    "oracle-quick": functools.partial(RuleAgent, rule=references.quick_rule),
+    "dual-subgradient": functools.partial(RuleAgent, rule=references.subgradient_rule),
+    "epa": functools.partial(RuleAgent, rule=baselines.epa_rule),
+    "epa-refined": functools.partial(RuleAgent, rule=baselines.epa_refined_rule),
+    "greedy": functools.partial(RuleAgent, rule=baselines.greedy_rule),
     "rra": baselines.RandomAllocator,
     **{name: functools.partial(pretrained_agent, name) for name in PRETRAINED},
 }

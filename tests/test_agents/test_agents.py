@@ -6,8 +6,9 @@ import twr_agents
 from support import SMALL, SOLVED_CASES, assert_same, best_rate_of_relay, cell_problems
 from twr_agents import make_agent, registry
 from twr_agents.classical import baselines
-from twr_agents.classical.references import expected_problem
+from twr_agents.classical.references import expected_problems
 from twr_agents.evaluation import play
+from twr_agents.oracle.batch import Problems
 from twr_gym import Allocation, Problem, Scenario
 from twr_gym.numerics.arrays import select
 
@@ -115,6 +116,6 @@ def test_expected_gains_are_the_mean_of_the_true_ones():
     expected, true = [], []
     for seed in range(40):
         seen = env.decode_observation(env.reset(seed=seed)[0])
-        expected.append(expected_problem(seen, env.scenario).bs_gain)
+        expected.append(expected_problems(Problems.of([seen]), env.scenario).bs_gain)
         true.append(env.problem.bs_gain)
     assert np.polyfit(np.ravel(expected), np.ravel(true), 1) == pytest.approx([1, 0], abs=0.08)

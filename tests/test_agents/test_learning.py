@@ -13,7 +13,7 @@ from twr_agents import pretrained
 from twr_agents.evaluation import play
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
-from twr_agents.oracle import solver
+from twr_agents.oracle import scaled
 from twr_agents.recipes import Recipe
 from twr_agents.recipes.gradient import relaxed_rate
 from twr_gym import Problem, Scenario, load_problems
@@ -65,7 +65,7 @@ def test_relaynet_on_measured_responses():
 
 
 def test_relaynet_uses_no_solver(monkeypatch):
-    monkeypatch.setattr(solver.ScaledProblem, "of", None)  # Every kernel of the oracle starts here.
+    monkeypatch.setattr(scaled, "_scale", None)  # Every kernel of the oracle starts here.
     assert mean_score("relaynet", Scenario(), 2) > 0
 
 

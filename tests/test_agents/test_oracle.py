@@ -1,22 +1,24 @@
+import dataclasses
 import multiprocessing
 import tracemalloc
-from unittest import mock
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
+import soundness
 from support import (
+    SMALL,
     SOLVED_CASES,
     cell_problems,
+    dual_function,
     exhaustive_optimum,
     formula_rate,
-    powers_at_price,
     random_allocation,
     random_problem,
-    weighted_rates,
 )
 from twr_agents import solve, solve_many
 from twr_agents.oracle import assignment
@@ -25,17 +27,6 @@ from twr_gym import Problem
 from twr_gym.physics.profiles import PROFILES
 
 SEEDS = st.integers(0, 10**6)
-
-
-def dual_function(problem, prices):
-    """The paper's g(λ), by bisection and SciPy's assignment."""
-    users, relays, subcarriers = problem.shape
-    candidates = tuple(np.indices((subcarriers, subcarriers, users, relays)).reshape(4, -1))
-    price = prices[candidates[3]]
-    power = powers_at_price(problem, candidates, price, most=1e9)
-    profit = weighted_rates(problem, *candidates, power) - price * power
-    best = profit.reshape(subcarriers, subcarriers, -1).max(axis=2)
-    return best[linear_sum_assignment(best, maximize=True)].sum() + prices @ problem.relay_power
 
 
 @pytest.mark.parametrize("case", SOLVED_CASES, ids=lambda case: case["family"])
@@ -136,10 +127,64 @@ def test_a_time_limit_leaves_a_true_bound():
     assert solution.gap > 1e-9
 
 
-def test_results_do_not_depend_on_the_workers():
-    problems = cell_problems(24)
-    for one, many in zip(solve_many(problems), solve_many(iter(problems), workers=3), strict=True):
-        assert (one.allocation, one.upper_bound) == (many.allocation, many.upper_bound)
+@pytest.mark.parametrize("options", [{}, {"max_passes": 2}, {"max_passes": 9}, {"tolerance": 1e-3}])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_batch_gives_each_problem_the_solution_that_it_gets_alone(options, workers):
+    dead = dataclasses.replace(cell_problems(1, SMALL)[0], relay_power=0)
+    problems = [*cell_problems(12), *cell_problems(40, SMALL), dead, *cell_problems(3)]
+    together = solve_many(iter(problems), workers=workers, **options)
+    for problem, found in zip(problems, together, strict=True):
+        alone = solve(problem, **options)
+        assert (found.allocation, found.rate) == (alone.allocation, problem.rate(alone.allocation))
+        assert (found.upper_bound, found.iterations) == (alone.upper_bound, alone.iterations)
+        np.testing.assert_array_equal(found.prices, alone.prices)
+    assert solve_many([], workers=workers) == []
+
+
+def test_a_slice_of_the_soundness_check():
+    assert [fault for seed in range(400) if (fault := soundness.fault(seed))] == []
+
+
+@pytest.mark.parametrize("method", ["bundle", "subgradient"])
+def test_each_further_pass_keeps_or_lowers_a_true_bound(method):
+    for problem in cell_problems(10, SMALL):
+        optimum = solve(problem, tolerance=1e-6).rate
+        found = [solve(problem, method=method, max_passes=n) for n in range(1, 9)]
+        assert all(0 < each.iterations <= n + 1 for n, each in enumerate(found))
+        assert all(each.rate == problem.rate(each.allocation) for each in found)
+        bounds = [each.upper_bound for each in found]
+        assert bounds == sorted(bounds, reverse=True)
+        assert bounds[0] > bounds[-1] >= optimum
+
+
+def test_the_passes_limit_a_proof_too():
+    (problem,) = cell_problems(1, taps=1)
+    assert solve(problem, tolerance=1e-9, max_passes=25).iterations == 25
+
+
+def test_one_pass_gives_99_percent_on_the_papers_cell():
+    problems = cell_problems(300)
+    quick, full = (sum(s.rate for s in solve_many(problems, max_passes=n)) for n in (1, None))
+    assert 0.993 < quick / full < 1
+
+
+def test_a_loose_tolerance_stops_within_about_a_pass_of_being_met():
+    problems = cell_problems(40)
+    loose = solve_many(problems, tolerance=1e-2)
+    assert max(found.gap for found in loose) <= 1e-2
+    needed = [next(n for n in range(1, 20) if solve(p, max_passes=n).gap <= 1e-2) for p in problems]
+    assert np.mean([found.iterations for found in loose]) < np.mean(needed) + 0.3
+    assert np.mean(needed) < 0.6 * np.mean([found.iterations for found in solve_many(problems)])
+
+
+@pytest.mark.parametrize("power_db", [10, 40])
+def test_many_subcarriers(power_db):
+    """Beyond the size at which an auction starts the assignment."""
+    powers = dict.fromkeys(("bs_power_db", "ms_power_db", "relay_power_db"), power_db)
+    (problem,) = cell_problems(1, users=1, relays=1, subcarriers=640, **powers)
+    found = solve(problem)
+    assert found.gap < 1e-5
+    assert found.upper_bound == pytest.approx(dual_function(problem, found.prices), rel=2e-7)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -161,20 +206,29 @@ def test_memory_is_far_below_one_number_for_each_candidate():
     assert peak < 2 * 16 * 4 * 256**2
 
 
-@pytest.mark.parametrize("auction_above", [0, 512])
-@given(SEEDS, st.integers(1, 9), st.sampled_from([0, 0.3, 0.7]))
-def test_the_assignment_solver_matches_scipy(auction_above, seed, size, forbidden):
+compiled_assign, compiled_bid_up = numba.njit(assignment.assign), numba.njit(assignment.bid_up)
+
+
+@settings(max_examples=200)
+@given(SEEDS, st.sampled_from([1, 2, 5, 9, 40, 130]), st.sampled_from([0, 0.3, 0.7]), st.booleans())
+def test_the_assignment_solver_matches_scipy(seed, size, forbidden, auction):
     random = np.random.default_rng(seed)
     profit = random.integers(5, size=(size, size)) + random.random((size, size)) * (seed % 2)
+    if seed % 3 == 0:  # As at low SNR: nearly a product, with idle rows and columns.
+        profit = np.maximum(np.outer(*random.random((2, size))) + 0.01 * profit - 0.4, 0)
     profit[random.random((size, size)) < forbidden] = -np.inf
     columns, rent = np.empty(size, int), random.normal(size=size)
-    with mock.patch.object(assignment, "_AUCTION_ABOVE", auction_above):  # As plain Python.
-        total = assignment.assign(profit, rent, columns, np.empty(size), np.empty((3, size), int))
+    scratch = np.empty((2, size)), np.empty((3, size), int), np.zeros(1, int)
+    if auction:
+        compiled_bid_up(profit, rent, columns, np.empty(size), scratch[2])
+    is_possible = compiled_assign(profit, rent, columns, *scratch)
     best = profit[linear_sum_assignment(np.maximum(profit, -1e6), maximize=True)].sum()
-    assert total == pytest.approx(best)
-    if best > -np.inf:
+    assert is_possible == (best > -np.inf)
+    if is_possible:
+        assert rent.min() == 0
         assert sorted(columns) == list(range(size))
-        assert profit[range(size), columns].sum() == pytest.approx(best)
+        dual = (profit - rent).max(axis=1).sum() + rent.sum()
+        assert [profit[range(size), columns].sum(), dual] == pytest.approx([best, best], rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -184,6 +238,8 @@ def test_the_assignment_solver_matches_scipy(auction_above, seed, size, forbidde
         ({"tolerance": -1}, "tolerance must be"),
         ({"time_limit": float("nan")}, "time_limit must be"),
         ({"method": "subgradient", "tolerance": 1e-3}, "cannot prove"),
+        ({"max_passes": 0}, "max_passes must be"),
+        ({"max_passes": 1.5}, "max_passes must be"),
         ({"workers": 0}, "workers must be"),
     ],
 )

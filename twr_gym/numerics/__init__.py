@@ -13,8 +13,16 @@ from twr_gym.numerics.checks import (
     unknown_name,
     whole_number,
 )
-from twr_gym.numerics.jit import inlined, kernel, routine
-from twr_gym.numerics.simd import log, log_of_sum, unit_circle
+from twr_gym.numerics.compiling import has_terminal
+from twr_gym.numerics.jit import inlined, keep_small, kernel, routine, section
+from twr_gym.numerics.simd import (
+    from_sort_key,
+    log,
+    log_of_sum,
+    single_log1p,
+    sort_key,
+    unit_circle,
+)
 from twr_gym.numerics.streams import draw_uniform, fill_rayleigh, fill_uniform, stream_key
 
 __all__ = [
@@ -30,7 +38,10 @@ __all__ = [
     "draw_uniform",
     "fill_rayleigh",
     "fill_uniform",
+    "from_sort_key",
+    "has_terminal",
     "inlined",
+    "keep_small",
     "kernel",
     "linear_arrays",
     "linear_values",
@@ -40,7 +51,10 @@ __all__ = [
     "real_array",
     "real_number",
     "routine",
+    "section",
     "select",
+    "single_log1p",
+    "sort_key",
     "stream_key",
     "unbatch",
     "unit_circle",

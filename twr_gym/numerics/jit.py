@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,6 +34,7 @@ def kernel(function: Function) -> Function:
     for path in sorted(_source_files(function, set())):
         digest.update(_read(path))
     function.__qualname__ += f"_{digest.hexdigest()}"
+    vars(function)["is_twr_kernel"] = True  # For `compiling`.
     try:
         return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # Nowhere to write a cache: compile in every process.
@@ -49,6 +50,35 @@ def routine(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """A scalar routine that is pasted into its callers' loops, so that they can vectorise."""
     return routine(function, forceinline=True)
+
+
+def section(function: Function) -> Function:
+    """A part of its only caller, named for the reader's sake.
+
+    It is compiled once, within that caller. A routine is compiled alone, and again in each level
+    of the calls above it.
+    """
+    _compiled_files.add(inspect.getfile(function))
+    return numba.njit(function, inline="always", **_OPTIONS)
+
+
+def keep_small() -> None:
+    """Call this first in compiled code whose loops are short or irregular.
+
+    They are then neither vectorised nor unrolled, which would only lengthen the compilation.
+    """
+
+
+@type_callable(keep_small)
+def _type_keep_small(context: Any) -> Any:
+    return lambda: numba.none
+
+
+@lower_builtin(keep_small)
+def _lower_keep_small(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    for attribute in ("optsize", "noinline"):
+        builder.function.attributes.add(attribute)
+    return context.get_dummy_value()
 
 
 def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:

@@ -1,42 +1,48 @@
 """Classical allocators to compare against."""
 
+import functools
 import zlib
 from typing import Any
 
 import numpy as np
 
 from twr_agents.agent import CodingAgent
+from twr_agents.classical.rules import allocate
 from twr_agents.oracle import (
-    ScaledProblem,
-    equal_power_assignment,
+    Problems,
+    Watch,
+    equal_power_assignments,
     refined,
-    to_allocation,
-    unpaired_assignment,
+    scale,
+    unpaired_assignments,
 )
-from twr_gym import Allocation, Problem
 from twr_gym.engine import Decisions
 from twr_gym.numerics import Floats
 
 
-def epa(problem: Problem) -> Allocation:
+def epa_rule(problems: Problems, watch: Watch) -> Decisions:
     """Equal power: 1/N of a relay's budget on each of its pairs, with the best assignment."""
-    subcarriers = problem.shape[2]
-    assignment = equal_power_assignment(ScaledProblem.of(problem))
-    return to_allocation(problem, assignment, np.full(subcarriers, 1 / subcarriers))
+    pairing, user, relay = equal_power_assignments(scale(problems)[0], watch.stop).swapaxes(0, 1)
+    return Decisions(pairing, user, relay, np.full(relay.shape, 1 / relay.shape[1]))
 
 
-def epa_refined(problem: Problem) -> Allocation:
+def epa_refined_rule(problems: Problems, watch: Watch) -> Decisions:
     """EPA's assignment, with optimal powers."""
-    scaled = ScaledProblem.of(problem)
-    assignment = equal_power_assignment(scaled)
-    return to_allocation(problem, assignment, refined(scaled, assignment).shares)
+    scaled, limits = scale(problems)
+    assignments = equal_power_assignments(scaled, watch.stop)
+    return refined(scaled, limits, assignments, watch.stop).decisions()
 
 
-def greedy(problem: Problem) -> Allocation:
+def greedy_rule(problems: Problems, watch: Watch) -> Decisions:
     """No pairing: each subcarrier takes its best link at equal power, then powers are optimal."""
-    scaled = ScaledProblem.of(problem)
-    assignment = unpaired_assignment(scaled)
-    return to_allocation(problem, assignment, refined(scaled, assignment).shares)
+    scaled, limits = scale(problems)
+    return refined(scaled, limits, unpaired_assignments(scaled), watch.stop).decisions()
+
+
+# The same for one problem. Agents that 0.1 pickled name these.
+epa = functools.partial(allocate, epa_rule)
+epa_refined = functools.partial(allocate, epa_refined_rule)
+greedy = functools.partial(allocate, greedy_rule)
 
 
 class RandomAllocator(CodingAgent):

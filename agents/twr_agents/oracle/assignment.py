@@ -6,97 +6,130 @@ variables that certify the bound. The tests hold this one to SciPy's answers.
 
 import math
 
-from twr_gym.numerics import Floats, Ints, routine
+import numpy as np
 
-_AUCTION_ABOVE = 512
+from twr_gym.numerics import Floats, Ints, from_sort_key, routine, sort_key
+
+AUCTION_ABOVE = 600
+
+# A search for the nearest column is one vectorised minimum: the last 13 bits of each distance
+# give way to the column's number, and to a mark that lets a free column win a tie.
+_TAKEN = 4096
+_COLUMN_BITS, _DISTANCE_BITS, _FARTHEST = _TAKEN - 1, -2 * _TAKEN, 2**63 - 1
+
+
+def auction_room(size: int) -> Ints | None:
+    """The `owner` of `bid_up`, if it pays at this size. With None, it is not even compiled."""
+    return np.empty(size, np.int64) if size > AUCTION_ABOVE else None
 
 
 @routine
-def assign(profit: Floats, rent: Floats, column_of: Ints, distance: Floats, links: Ints) -> float:
-    """Give each row the column that maximises the total profit. Minus infinity forbids an entry.
+def assign(
+    profit: Floats,
+    rent: Floats,
+    column_of: Ints,
+    numbers: Floats,
+    labels: Ints,
+    stop: Ints,
+) -> bool:
+    """Give each row the column that maximises the total profit. Returns whether one can be.
 
     Args:
-        profit: (N, N)
-        rent: (N,) the columns' dual variables. Any start is right, and a close one is quick.
+        profit: (N, N) none negative, but for minus infinity, which forbids an entry.
+        rent: (N,) the columns' dual variables, of which the lowest ends at zero. Any finite
+            start is right, and a close one is quick.
         column_of: (N,) receives the answer.
-        distance: (N,) scratch.
-        links: (3, N) scratch.
-
-    Returns:
-        The dual objective, which no assignment exceeds; minus infinity if there is none.
+        numbers, labels: (2, N) and (3, N) scratch.
+        stop: (1,) another thread sets it to end the work, whose results are then void.
     """
     size = len(rent)
-    row_of, came_from, order = links[0], links[1], links[2]
-    if size > _AUCTION_ABOVE:
-        _bid_up(profit, rent, row_of)
+    distance, toll, row_of, came_from, tag = numbers[0], numbers[1], labels[0], labels[1], labels[2]
     for j in range(size):
-        row_of[j] = -1
+        row_of[j], tag[j] = -1, j
     for start in range(size):
+        # Dijkstra's search for a free column. A settled one gets an infinite toll and distance.
         for j in range(size):
-            distance[j], order[j] = math.inf, j
-        # Dijkstra's search for a free column. Those in order[:settled] have their final distance.
-        settled, i, offset, reached, j = 0, start, 0.0, 0.0, 0
+            distance[j], toll[j] = math.inf, rent[j]
+        i, offset, reached, j = start, 0.0, 0.0, 0
         while i >= 0:
-            nearest, reached = settled, math.inf
-            for place in range(settled, size):
-                j = order[place]
-                through = offset + rent[j] - profit[i, j]
-                if through < distance[j]:
-                    distance[j], came_from[j] = through, i
-                if distance[j] <= reached and (distance[j] < reached or row_of[j] < 0):
-                    nearest, reached = place, distance[j]
-            if reached == math.inf:
-                return -math.inf
-            j = order[nearest]
-            order[nearest], order[settled] = order[settled], j
-            settled, i = settled + 1, row_of[j]
+            nearest = _FARTHEST
+            for c in range(size):
+                through, known = offset + toll[c] - profit[i, c], distance[c]
+                if through < known:
+                    came_from[c] = i
+                distance[c] = known = through if through < known else known
+                nearest = min(nearest, sort_key(known) & _DISTANCE_BITS | tag[c])
+            j = nearest & _COLUMN_BITS
+            reached, i = distance[j], row_of[j]
+            if reached == math.inf or stop[0]:
+                return False
             if i >= 0:
                 offset = reached + profit[i, j] - rent[j]
-        for place in range(settled):
-            rent[order[place]] += reached - distance[order[place]]
+                rent[j] -= reached
+                distance[j] = toll[j] = math.inf
+        for c in range(size):
+            rent[c] += reached if toll[c] == math.inf else 0.0
+        tag[j] |= _TAKEN
         while i != start:
             i = came_from[j]
             row_of[j] = i
             column_of[i], j = j, column_of[i]
 
-    lowest = math.inf
+    lowest = rent[0]
     for j in range(size):
-        lowest = min(lowest, rent[j])
-    total = 0.0
+        lowest = rent[j] if rent[j] < lowest else lowest
     for j in range(size):
         rent[j] -= lowest
-    for i in range(size):
-        surplus = -math.inf
-        for j in range(size):
-            surplus = max(surplus, profit[i, j] - rent[j])
-        total += surplus + rent[i]
-    return total
+    return True
 
 
 @routine
-def _bid_up(profit: Floats, rent: Floats, owner: Ints) -> None:
-    """Bring the rents close by Bertsekas' auction, with ever smaller least bids.
+def surplus(profits: Floats, rent: Floats) -> float:
+    """A row's dual variable. No assignment exceeds the sum of these and of the rents."""
+    top = -_FARTHEST
+    for j in range(len(rent)):
+        top = max(top, sort_key(profits[j] - rent[j]))
+    return from_sort_key(top)
 
-    Profits are nearly a product of row and column, on which paths from a poor start cost N³.
+
+@routine
+def bid_up(profit: Floats, rent: Floats, owner: Ints | None, lowered: Floats, stop: Ints) -> None:
+    """Find close rents by Bertsekas' auction, with ever smaller least bids.
+
+    Profits are nearly a product of row and column, on which paths from a poor start cost N³. A
+    row that can gain nothing drops out, as most do at low SNR. Nobody would then outbid a rent
+    that is too high, so each round starts below where the last one ended.
     """
+    if owner is None:
+        return
     size, top = len(rent), 0.0
+    for j in range(size):
+        rent[j] = 0.0
     for i in range(size):
+        top = max(top, surplus(profit[i], rent))
+    least_bid = top / 64
+    while least_bid > 0.01 * top / size:
         for j in range(size):
-            top = max(top, profit[i, j])
-    least_bid, bids_left = top / 8, 1000 * size  # Bids never end if no assignment is allowed.
-    while least_bid > 1e-9 * top:
-        for j in range(size):
-            owner[j] = -1
+            owner[j], lowered[j] = -1, 0.0
         for start in range(size):
             i = start
-            while i >= 0 and bids_left > 0:
-                best, second, favourite = -math.inf, -math.inf, 0
-                for j in range(size):
-                    net = profit[i, j] - rent[j]
-                    if net > second:
-                        second = min(net, best)
-                        if net > best:
-                            best, favourite = net, j
-                rent[favourite] += (best - second if second > -math.inf else top) + least_bid
-                i, owner[favourite], bids_left = owner[favourite], i, bids_left - 1
-        least_bid /= 6
+            while i >= 0 and not stop[0]:
+                cheapest = _FARTHEST
+                for c in range(size):
+                    cheapest = min(cheapest, sort_key(rent[c] - profit[i, c]) & _DISTANCE_BITS | c)
+                j = cheapest & _COLUMN_BITS
+                if profit[i, j] <= rent[j]:
+                    break
+                rent[j] = math.inf
+                rent[j] = profit[i, j] - max(surplus(profit[i], rent), 0.0) + least_bid
+                i, owner[j] = owner[j], i
+
+        least_bid /= 4
+        drop = 16 * least_bid if least_bid > 0.01 * top / size else 0.0
+        for i in range(size):
+            kept = max(surplus(profit[i], rent), 0.0) + drop
+            for j in range(size):
+                offer, known = profit[i, j] - kept, lowered[j]
+                lowered[j] = offer if offer > known else known
+        for j in range(size):
+            rent[j] = lowered[j]

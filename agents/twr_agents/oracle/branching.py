@@ -35,26 +35,28 @@ def close_gap(
         children = []
         if branch.bound > cutoff():
             discarded = max(discarded, _forbid_hopeless_pairs(solver, branch.allowed, cutoff()))
-            children = list(_split(branch, solver.work.profit))
+            children = list(_split(branch, solver.profits.pair))
         if not children:
             discarded = max(discarded, branch.bound)
         for child in children:
             heapq.heappush(queue, (-child.bound, -next(order), child))
 
         highest_open = -queue[0][0] if queue else 0.0
-        exhausted = solver.out_of_time or len(queue) > room or max_branches == 0
+        exhausted = solver.is_exhausted or len(queue) > room or max_branches == 0
+        proved = max(highest_open, discarded, solver.rate)
         if highest_open <= cutoff() or exhausted:
-            return max(highest_open, discarded, solver.rate)
+            return proved
+        solver.report(proved)
         branch, max_branches = heapq.heappop(queue)[2], max_branches - 1
-        solver.relax(branch, precision=0.1 * tolerance, cutoff=cutoff())
+        branch = solver.relax(branch, precision=0.1 * tolerance, cutoff=cutoff())
 
 
 def _forbid_hopeless_pairs(solver: Solver, allowed: Allowed, cutoff: float) -> float:
     """Forbid the pairs that the last pass proves too costly. Returns their highest bound."""
-    work = solver.work
-    net = work.profit - work.rent
+    profits, rent, cost = solver.profits, solver.state.rent[0], solver.state.prices.sum()
+    net = np.where(allowed.pair, np.maximum(profits.pair, profits.skipped[:, None]) - rent, -np.inf)
     surplus = net.max(axis=1, keepdims=True)
-    bound_with_pair = net - surplus + (surplus.sum() + work.rent.sum() + work.prices.sum())
+    bound_with_pair = net - surplus + (surplus.sum() + rent.sum() + cost)
     hopeless = bound_with_pair <= cutoff
     allowed.pair[hopeless] = False
     return bound_with_pair.max(where=hopeless, initial=0.0)

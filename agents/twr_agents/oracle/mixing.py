@@ -21,37 +21,33 @@ from twr_agents.oracle.power import (
     water_fill,
 )
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
-from twr_gym.numerics import Floats, Ints, routine
+from twr_gym.numerics import Floats, Ints, keep_small, routine
 
-# The rows of `Bundle.numbers`.
-MIX, LAGRANGIAN, _START, _STEP, _ONES, _ROWS = range(6)
+# The rows of `Mixer.numbers`.
+_LAGRANGIAN, _START, _STEP, _ONES, _ROWS = range(5)
 
 _MAX_EVALUATIONS = 50
+_LEAST_START = 1e-4  # No weight starts at the barrier.
 
 
-class Bundle(NamedTuple):
-    """Room for S assignments.
+class Mixer(NamedTuple):
+    """Scratch space for mixing up to S assignments.
 
     Attributes:
-        assignments: (S, 3, N)
         candidate: (S, N) the column of the candidate table that holds each pair.
-        numbers: (5, S) each assignment's weight in the mixture and its Lagrangian, and scratch.
+        numbers: (4, S) each assignment's Lagrangian, and the vectors of a Newton step.
         overspend: (S, K) each assignment's spending at the mixture's prices, less the budget.
-        hessian: (S, S) scratch.
+        hessian: (S, S)
     """
 
-    assignments: Ints
     candidate: Ints
     numbers: Floats
     overspend: Floats
     hessian: Floats
 
     @classmethod
-    def empty(cls, relays: int, subcarriers: int) -> "Bundle":
-        # The best mixture needs K + 1 assignments. Keeping more saves finding them again.
-        room = 2 * relays + 8
+    def empty(cls, room: int, relays: int, subcarriers: int) -> "Mixer":
         return cls(
-            np.empty((room, 3, subcarriers), np.int64),
             np.empty((room, subcarriers), np.int64),
             np.empty((_ROWS, room)),
             np.empty((room, relays)),
@@ -62,26 +58,36 @@ class Bundle(NamedTuple):
 @routine
 def mix(
     scaled: ScaledProblem,
-    bundle: Bundle,
-    size: int,
+    assignments: Ints,
+    weights: Floats,
     bound: float,
+    mixer: Mixer,
     table: Floats,
     relay: Ints,
     relays: Floats,
 ) -> float:
-    """Improve the weights of the first `size` assignments, and return the mixture's rate.
+    """Improve the weights of the (S, 3, N) assignments, and return the mixture's rate.
 
-    It stops once what is left to gain is small beside the distance to `bound`.
+    The last assignment is a newcomer, and starts with half of the mixture. The search for the
+    weights stops once what is left to gain is small beside the distance to `bound`.
     """
-    numbers = bundle.numbers
-    count = _load_distinct(scaled, bundle, size, table, relay)
+    keep_small()
+    numbers, size = mixer.numbers, len(assignments)
+    count = _load_distinct(scaled, assignments, mixer.candidate, table, relay)
+    total = 0.0
+    for s in range(size - 1):
+        total += weights[s] + _LEAST_START
+    for s in range(size - 1):
+        weights[s] = 0.5 * (weights[s] + _LEAST_START) / total
+    weights[size - 1] = 0.5 if size > 1 else 1.0
+
     rate, gap, barrier, merit, length = 0.0, math.inf, 0.0, -math.inf, 0.0
     for _ in range(_MAX_EVALUATIONS):
         for c in range(count):
             table[SHARE, c] = 0.0
         for s in range(size):
-            for i in range(bundle.candidate.shape[1]):
-                table[SHARE, bundle.candidate[s, i]] += numbers[MIX, s]
+            for i in range(mixer.candidate.shape[1]):
+                table[SHARE, mixer.candidate[s, i]] += weights[s]
         water_fill(table, relay, count, relays)
         fill_profits(table, count)
 
@@ -90,14 +96,14 @@ def mix(
             lagrangian = 0.0
             for k in range(relays.shape[1]):
                 lagrangian += relays[RELAY_PRICE, k]
-                bundle.overspend[s, k] = -1.0
-            for i in range(bundle.candidate.shape[1]):
-                c = bundle.candidate[s, i]
+                mixer.overspend[s, k] = -1.0
+            for i in range(mixer.candidate.shape[1]):
+                c = mixer.candidate[s, i]
                 lagrangian += table[PROFIT, c]
-                bundle.overspend[s, relay[c]] += table[POWER, c]
-            numbers[LAGRANGIAN, s], top = lagrangian, max(top, lagrangian)
-            rate += numbers[MIX, s] * lagrangian
-            logs += math.log(numbers[MIX, s])
+                mixer.overspend[s, relay[c]] += table[POWER, c]
+            numbers[_LAGRANGIAN, s], top = lagrangian, max(top, lagrangian)
+            rate += weights[s] * lagrangian
+            logs += math.log(weights[s])
 
         if top - rate <= max(0.05 * min(bound - rate, rate), 1e-10 * rate):
             break
@@ -107,22 +113,23 @@ def mix(
             gap = min(gap, top - rate)  # A barrier that could rise again can cycle.
             barrier = 0.05 * gap / size
             merit = rate + barrier * logs
-            length = _newton_step(bundle, size, relays, rate, gap, barrier)
+            length = _newton_step(mixer, weights, size, relays, rate, gap, barrier)
             if not length > 0:
                 break
         for s in range(size):
-            numbers[MIX, s] = numbers[_START, s] + length * numbers[_STEP, s]
+            weights[s] = numbers[_START, s] + length * numbers[_STEP, s]
     return rate
 
 
 @routine
 def _load_distinct(
-    scaled: ScaledProblem, bundle: Bundle, size: int, table: Floats, relay: Ints
+    scaled: ScaledProblem, chosen: Ints, candidate: Ints, table: Floats, relay: Ints
 ) -> int:
     """Load the assignments' candidates. Most are shared, and those are loaded once."""
-    chosen, count = bundle.assignments, 0
+    keep_small()
+    count = 0
     for i in range(chosen.shape[2]):
-        for s in range(size):
+        for s in range(len(chosen)):
             j, u, k, twin = chosen[s, PAIRING, i], chosen[s, USER, i], chosen[s, RELAY, i], 0
             while (
                 (chosen[twin, PAIRING, i] != j)
@@ -131,27 +138,34 @@ def _load_distinct(
             ):
                 twin += 1
             if twin == s:
-                load(table, count, scaled, i, j, u, k)
-                relay[count], bundle.candidate[s, i] = k, count
+                load(table, count, scaled, i, j, u, k, 0.0)
+                relay[count], candidate[s, i] = k, count
                 count += 1
-            bundle.candidate[s, i] = bundle.candidate[twin, i]
+            candidate[s, i] = candidate[twin, i]
     return count
 
 
 @routine
 def _newton_step(
-    bundle: Bundle, size: int, relays: Floats, rate: float, gap: float, barrier: float
+    mixer: Mixer,
+    weights: Floats,
+    size: int,
+    relays: Floats,
+    rate: float,
+    gap: float,
+    barrier: float,
 ) -> float:
     """Set the step in the weights, and return the length that keeps them positive."""
-    numbers, matrix = bundle.numbers, bundle.hessian
+    keep_small()
+    numbers, matrix = mixer.numbers, mixer.hessian
     for s in range(size):
         for t in range(size):
             entry = 0.0
             for k in range(relays.shape[1]):
                 if relays[CURVATURE, k] > 0:
-                    entry += bundle.overspend[s, k] * bundle.overspend[t, k] / relays[CURVATURE, k]
+                    entry += mixer.overspend[s, k] * mixer.overspend[t, k] / relays[CURVATURE, k]
             matrix[s, t] = entry
-        shortfall, weight = rate - numbers[LAGRANGIAN, s], numbers[MIX, s]
+        shortfall, weight = rate - numbers[_LAGRANGIAN, s], weights[s]
         matrix[s, s] = matrix[s, s] * (1.0 + 1e-12) + (max(shortfall, 0.0) + gap) / weight
         numbers[_START, s], numbers[_ONES, s] = weight, 1.0
         numbers[_STEP, s] = barrier / weight - shortfall

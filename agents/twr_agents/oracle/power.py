@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from twr_agents.oracle.scaled import ScaledProblem
-from twr_gym.numerics import Floats, Ints, inlined, log_of_sum, routine
+from twr_gym.numerics import Floats, Ints, inlined, keep_small, log_of_sum, routine
 from twr_gym.physics import two_way_snr
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
@@ -41,10 +41,20 @@ def relay_table(relays: int) -> Floats:
 
 
 @inlined
-def load(table: Floats, c: int, scaled: ScaledProblem, i: int, j: int, u: int, k: int) -> None:
+def first_gain(scaled: ScaledProblem, i: int, j: int, u: int, k: int) -> float:
+    """g(0) of the link (u, k) on the pair (i, j). It buys power only at a price below this."""
+    a, b = scaled.snr[1 + u, k, i], scaled.snr[0, k, i]
+    gain = a * scaled.reach[0, k, j] + b * scaled.reach[1 + u, k, j]
+    return scaled.weights[u] * gain / (1.0 + a + b)
+
+
+@inlined
+def load(
+    table: Floats, c: int, scaled: ScaledProblem, i: int, j: int, u: int, k: int, price: float
+) -> None:
     """Make column c the link (u, k) on the pair (i, j), with no power and all of the time."""
     a, b = scaled.snr[1 + u, k, i], scaled.snr[0, k, i]
-    table[A, c], table[B, c] = a, b
+    table[A, c], table[B, c], table[PRICE, c] = a, b, price
     table[X, c] = scaled.reach[0, k, j] / (1.0 + a + b)
     table[Y, c] = scaled.reach[1 + u, k, j] / (1.0 + a + b)
     table[WEIGHT, c], table[POWER, c], table[SHARE, c] = scaled.weights[u], 0.0, 1.0
@@ -70,13 +80,12 @@ def fill_profits(table: Floats, count: int) -> None:
         a, b, p = table[A, c], table[B, c], table[POWER, c]
         received = 1.0 + a + b
         both = two_way_snr(a, b, p * table[X, c] * received, p * table[Y, c] * received)
-        rate = log_of_sum(1.0, both)
-        table[PROFIT, c] = table[WEIGHT, c] * rate - table[PRICE, c] * p
+        table[PROFIT, c] = table[WEIGHT, c] * log_of_sum(1.0, both) - table[PRICE, c] * p
 
 
 @routine
 def buy_power(table: Floats, count: int) -> None:
-    """Set each POWER, from zero, to the most profitable one at its PRICE."""
+    """Set each POWER, from zero, to the most profitable one at its PRICE, and its PROFIT."""
     for _ in range(_MAX_NEWTON_STEPS):
         unfinished = 0
         for c in range(count):
@@ -87,6 +96,7 @@ def buy_power(table: Floats, count: int) -> None:
             unfinished += step > _LAST_STEP * table[POWER, c]
         if unfinished == 0:
             break
+    fill_profits(table, count)
 
 
 @routine
@@ -98,22 +108,23 @@ def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
     classical water-filling problem. Sets PRICE, RELAY_PRICE (zero for a relay that no candidate
     can use) and CURVATURE, the fall in a relay's spending per unit of price.
     """
-    for _ in range(_MAX_NEWTON_STEPS):
+    for step in range(_MAX_NEWTON_STEPS):
         for c in range(count):
             gain, fall = marginal(table, c)
             root = math.sqrt(gain)
             slope = 2.0 * root * (gain / fall)
             table[SLOPE, c] = slope if gain > 0 else 0.0
             table[FLOOR, c] = 1.0 / root - table[POWER, c] / slope if gain > 0 else math.inf
-        _find_depths(table, relay, count, relays)
+        _find_depths(table, relay, count, relays, step == 0)
         unfinished = 0
         for c in range(count):
-            bottom, depth = relays[_BOTTOM, relay[c]], relays[_DEPTH, relay[c]]
+            k = relay[c]
+            bottom, depth = relays[_BOTTOM, k], relays[_DEPTH, k]
             water = depth - (table[FLOOR, c] - bottom)
             power = table[SLOPE, c] * water if water > 0 else 0.0
             noise = _ROUNDING * table[SLOPE, c] * bottom
             unfinished += abs(power - table[POWER, c]) > 0.1 * _LAST_STEP * power + noise
-            table[POWER, c], table[PRICE, c] = power, relays[RELAY_PRICE, relay[c]]
+            table[POWER, c], table[PRICE, c] = power, relays[RELAY_PRICE, k]
         if unfinished == 0:
             break
 
@@ -127,30 +138,35 @@ def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
 
 
 @routine
-def _find_depths(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
-    """Classical water-filling. Depths count from the lowest floor, which keeps low SNRs exact."""
+def _find_depths(table: Floats, relay: Ints, count: int, relays: Floats, in_full: bool) -> None:
+    """Classical water-filling. Depths count from the lowest floor, which keeps low SNRs exact.
+
+    It starts from the candidates that have power, and any such set gives too deep a level or the
+    right one. Short of `in_full`, the caller's next round does the rest.
+    """
+    keep_small()
     for k in range(relays.shape[1]):
         relays[_BOTTOM, k] = relays[_DEPTH, k] = math.inf
     for c in range(count):
-        if table[FLOOR, c] < relays[_BOTTOM, relay[c]]:
-            relays[_BOTTOM, relay[c]] = table[FLOOR, c]
-            relays[_DEPTH, relay[c]] = 1.0 / (table[SHARE, c] * table[SLOPE, c])  # Too deep.
-    lowered = True
+        k, floor = relay[c], table[FLOOR, c]
+        relays[_BOTTOM, k] = floor if floor < relays[_BOTTOM, k] else relays[_BOTTOM, k]
+    is_first = lowered = True
     while lowered:
         for k in range(relays.shape[1]):
             relays[_WIDTH, k], relays[_VOLUME, k] = 0.0, 1.0
         for c in range(count):
             k = relay[c]
             height = table[FLOOR, c] - relays[_BOTTOM, k]
-            if height < relays[_DEPTH, k]:
-                width = table[SHARE, c] * table[SLOPE, c]
-                relays[_WIDTH, k] += width
-                relays[_VOLUME, k] += width * height
-        lowered = False
+            is_wet = (table[POWER, c] > 0) | (height == 0) | (not is_first)
+            is_wet &= height < relays[_DEPTH, k]
+            width = table[SHARE, c] * table[SLOPE, c] if is_wet else 0.0
+            relays[_WIDTH, k] += width
+            relays[_VOLUME, k] += width * height if is_wet else 0.0
+        is_first = lowered = False
         for k in range(relays.shape[1]):
             depth = relays[_VOLUME, k] / relays[_WIDTH, k]
             if depth < relays[_DEPTH, k]:
-                relays[_DEPTH, k], lowered = depth, True
+                relays[_DEPTH, k], lowered = depth, in_full
             inverse = 1.0 / (relays[_BOTTOM, k] + relays[_DEPTH, k])
             relays[RELAY_PRICE, k] = inverse * inverse
             relays[CURVATURE, k] = 0.5 * relays[_WIDTH, k] / (inverse * inverse * inverse)

@@ -17,15 +17,19 @@ from twr_agents.oracle.power import (
     RELAY_PRICE,
     buy_power,
     fill_profits,
+    first_gain,
     load,
     water_fill,
 )
-from twr_agents.oracle.scaled import PAIRING, RELAY, USER, ScaledProblem
-from twr_gym.numerics import Floats, Ints, kernel, routine
+from twr_agents.oracle.scaled import PAIRING, RELAY, USER, Limits, ScaledProblem, pick
+from twr_agents.oracle.screening import rough_bound
+from twr_agents.oracle.workspace import Scratch
+from twr_gym.engine import Decisions
+from twr_gym.numerics import Floats, Ints, keep_small, kernel, routine
 
 
 class Incumbent(NamedTuple):
-    """The best feasible allocation so far.
+    """The best feasible allocation so far. For a batch, every array has a leading axis.
 
     Attributes:
         rate: (1,)
@@ -44,75 +48,109 @@ class Incumbent(NamedTuple):
     trial: Ints
 
     @classmethod
-    def none(cls, relays: int, subcarriers: int) -> "Incumbent":
-        assignment, trial = np.empty((2, 3, subcarriers), np.int64)
-        shares, profits = np.empty((2, subcarriers))
-        return cls(np.full(1, -1.0), assignment, shares, np.empty(relays), profits, trial)
+    def none(cls, batch: int, relays: int, subcarriers: int) -> "Incumbent":
+        assignment = np.empty((batch, 3, subcarriers), np.int64)
+        shares, profits = np.zeros((batch, subcarriers)), np.empty((batch, subcarriers))
+        rate, prices = np.zeros((batch, 1)) - 1, np.empty((batch, relays))
+        return cls(rate, assignment, shares, prices, profits, np.empty_like(assignment))
+
+    def decisions(self) -> Decisions:
+        rows = self.assignment.swapaxes(0, 1).copy()
+        return Decisions(rows[PAIRING], rows[USER], rows[RELAY], np.minimum(self.shares, 1.0))
+
+
+def refined(
+    scaled: ScaledProblem, limits: Limits, assignments: Ints, stop: Ints, polish: bool = False
+) -> Incumbent:
+    """The (batch, 3, N) assignments with their exact powers. `polish` may change single links."""
+    batch, nodes, relays, subcarriers = scaled.snr.shape
+    best = Incumbent.none(batch, relays, subcarriers)
+    bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.ones(batch, np.int64)
+    good_enough, scratch = (
+        np.full(batch, np.inf if polish else 0.0),
+        Scratch.empty(max(nodes, subcarriers), relays),
+    )
+    recover(scaled, limits.ceiling, bundles, sizes, best, good_enough, True, *scratch, stop)
+    return best
 
 
 @kernel
 def recover(
-    scaled: ScaledProblem,
-    assignments: Ints,
-    best: Incumbent,
-    good_enough: float,
+    batch: ScaledProblem,
+    ceilings: Floats,
+    bundles: Ints,
+    sizes: Ints,
+    bests: Incumbent,
+    good_enough: Floats,
     polished: bool,
     table: Floats,
     labels: Ints,
     relays: Floats,
+    stop: Ints,
 ) -> None:
-    """Try each of the (S, 3, N) assignments, then improve the best until `good_enough`.
+    """Try each problem's assignments, then improve its best until that is `good_enough`.
 
-    A best that is already `polished` is left alone, unless one of the assignments beats it.
+    `bundles` is (batch, S, 3, N), of which `sizes` are in use. A best that is already `polished`
+    is left alone, unless one of the assignments beats it.
     """
-    users, subcarriers = len(scaled.weights), len(best.shares)
-    improved = not polished
-    for s in range(len(assignments)):
-        _copy(assignments[s], best.trial)
-        improved |= _attempt(scaled, best, table, labels[0], relays)
-
-    mac_of, visited = labels[1], labels[2]
-    while improved and best.rate[0] < good_enough:
-        improved = False
-        # A move cannot gain more than it gains at today's prices, so most need no attempt.
+    keep_small()
+    for n in range(len(bundles)):
+        scaled, assignments = pick(batch, n), bundles[n][: sizes[n]]
+        best = Incumbent(
+            bests.rate[n], bests.assignment[n], bests.shares[n], bests.prices[n], bests.profits[n],
+            bests.trial[n],
+        )  # fmt: skip
+        users, subcarriers = len(scaled.weights), len(best.shares)
+        improved = not polished
         for s in range(len(assignments)):
-            other = assignments[s]
-            for i in range(subcarriers):
-                mac_of[best.assignment[PAIRING, i]], visited[i] = i, 0
-            for start in range(subcarriers):
-                i, count, differs, gain = start, 0, False, 0.0
-                while not visited[i]:
-                    j, u, k = other[PAIRING, i], other[USER, i], other[RELAY, i]
-                    differs |= (
-                        (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
-                    )
-                    best.trial[PAIRING, i], best.trial[USER, i], best.trial[RELAY, i] = j, u, k
-                    load(table, count, scaled, i, j, u, k)
-                    table[PRICE, count] = best.prices[k]
-                    visited[i], gain, count, i = 1, gain - best.profits[i], count + 1, mac_of[j]
-                if differs:
-                    buy_power(table, count)
-                    fill_profits(table, count)
-                    for c in range(count):
-                        gain += table[PROFIT, c]
-                    if gain > 0:
-                        improved |= _attempt(scaled, best, table, labels[0], relays)
-                    _copy(best.assignment, best.trial)
+            copy_assignment(assignments[s], best.trial)
+            improved |= _attempt(scaled, best, table, labels[0], relays)
 
-        for i in range(subcarriers):
-            for k in range(len(best.prices)):
-                for u in range(users):
-                    load(table, u, scaled, i, best.assignment[PAIRING, i], u, k)
-                    table[PRICE, u] = best.prices[k]
-                buy_power(table, users)
-                fill_profits(table, users)
-                top = 0
-                for u in range(users):
-                    top = u if table[PROFIT, u] > table[PROFIT, top] else top
-                differs = (top != best.trial[USER, i]) | (k != best.trial[RELAY, i])
-                if differs and table[PROFIT, top] > best.profits[i]:
-                    best.trial[USER, i], best.trial[RELAY, i] = top, k
-                    improved |= _attempt(scaled, best, table, labels[0], relays)
+        user_of, mac_of, visited = labels[0], labels[1], labels[2]
+        while improved and best.rate[0] < good_enough[n] and not stop[0]:
+            improved = False
+            # A move cannot gain more than it gains at today's prices, so most need no attempt.
+            for s in range(len(assignments)):
+                other = assignments[s]
+                for i in range(subcarriers):
+                    mac_of[best.assignment[PAIRING, i]], visited[i] = i, 0
+                for start in range(subcarriers):
+                    i, count, differs, gain = start, 0, False, 0.0
+                    while not visited[i]:
+                        j, u, k = other[PAIRING, i], other[USER, i], other[RELAY, i]
+                        differs |= (
+                            (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
+                        )
+                        best.trial[PAIRING, i], best.trial[USER, i], best.trial[RELAY, i] = j, u, k
+                        load(table, count, scaled, i, j, u, k, best.prices[k])
+                        visited[i], gain, count, i = 1, gain - best.profits[i], count + 1, mac_of[j]
+                    if differs and not stop[0]:
+                        buy_power(table, count)
+                        for c in range(count):
+                            gain += table[PROFIT, c]
+                        if gain > 0:
+                            improved |= _attempt(scaled, best, table, labels[0], relays)
+                        copy_assignment(best.assignment, best.trial)
+
+            for i in range(subcarriers):
+                for k in range(len(best.prices)):
+                    j, count = best.assignment[PAIRING, i], 0
+                    for u in range(users):
+                        lead = first_gain(scaled, i, j, u, k) / best.prices[k]
+                        differs = (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
+                        if differs and rough_bound(ceilings[n, u, k, i], lead) > best.profits[i]:
+                            load(table, count, scaled, i, j, u, k, best.prices[k])
+                            user_of[count] = u
+                            count += 1
+                    if count == 0 or stop[0]:
+                        continue
+                    buy_power(table, count)
+                    top = 0
+                    for c in range(count):
+                        top = c if table[PROFIT, c] > table[PROFIT, top] else top
+                    if table[PROFIT, top] > best.profits[i]:
+                        best.trial[USER, i], best.trial[RELAY, i] = user_of[top], k
+                        improved |= _attempt(scaled, best, table, labels[0], relays)
 
 
 @routine
@@ -120,10 +158,12 @@ def _attempt(
     scaled: ScaledProblem, best: Incumbent, table: Floats, relay: Ints, relays: Floats
 ) -> bool:
     """Give the trial its exact powers, and keep it if it is better. Then trial = best."""
+    keep_small()
     trial, subcarriers = best.trial, len(best.shares)
     for i in range(subcarriers):
         relay[i] = trial[RELAY, i]
-        load(table, i, scaled, i, trial[PAIRING, i], trial[USER, i], relay[i])
+        load(table, i, scaled, i, trial[PAIRING, i], trial[USER, i], relay[i], 0.0)
+        table[POWER, i] = best.shares[i]  # Most pairs are the same, so this is a close start.
     water_fill(table, relay, subcarriers, relays)
     fill_profits(table, subcarriers)
     rate = 0.0
@@ -132,18 +172,19 @@ def _attempt(
 
     better = rate > best.rate[0] * (1.0 + 1e-11)
     if better:
-        _copy(trial, best.assignment)
+        copy_assignment(trial, best.assignment)
         best.rate[0] = rate
         for i in range(subcarriers):
             best.shares[i], best.profits[i] = table[POWER, i], table[PROFIT, i]
         for k in range(len(best.prices)):
             best.prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * rate, 1e-300)
-    _copy(best.assignment, trial)
+    copy_assignment(best.assignment, trial)
     return better
 
 
 @routine
-def _copy(source: Ints, target: Ints) -> None:
+def copy_assignment(source: Ints, target: Ints) -> None:
+    keep_small()
     for row in range(3):
         for i in range(source.shape[1]):
             target[row, i] = source[row, i]

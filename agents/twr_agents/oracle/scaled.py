@@ -1,11 +1,11 @@
-"""A problem in the solver's units: rates in nats, and every relay's budget scaled to 1."""
+"""Problems in the solver's units: rates in nats, and every relay's budget scaled to 1."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym import Allocation, Problem
-from twr_gym.numerics import Floats, Ints
+from twr_agents.oracle.batch import Problems
+from twr_gym.numerics import Floats, Singles, inlined, keep_small, kernel, log_of_sum
 from twr_gym.physics import BITS_PER_NAT
 
 # Smaller positive values are raised to this, so that no product underflows. Bounds stay true.
@@ -18,6 +18,8 @@ PAIRING, USER, RELAY = range(3)
 class ScaledProblem(NamedTuple):
     """What the kernels read. Node 0 is the base station, and node 1 + u is user u.
 
+    For a batch every array has a leading axis, and `pick` takes one problem out.
+
     Attributes:
         snr: (1 + M, K, N) SNR at the relay of each node's signal.
         reach: (1 + M, K, N) SNR at each node, were the relay's whole budget on that subcarrier.
@@ -28,24 +30,77 @@ class ScaledProblem(NamedTuple):
     reach: Floats
     weights: Floats
 
-    @classmethod
-    def of(cls, problem: Problem) -> "ScaledProblem":
-        gains = np.concatenate([problem.bs_gain[None], problem.ms_gain])
-        snr = gains * (problem.ms_power / gains.shape[2])
-        snr[0] = problem.bs_gain * (problem.bs_power / gains.shape[2])
-        scaled = cls(snr, gains * problem.relay_power[:, None], problem.weights * BITS_PER_NAT)
-        for array in scaled:
-            np.maximum(array, _SMALLEST, out=array, where=array > 0)
-        return scaled
 
-    @property
-    def is_dead(self) -> bool:
-        """Whether no allocation at all has a positive rate."""
-        heard, reached = self.snr.max(axis=2) > 0, self.reach.max(axis=2) > 0
-        live = (heard[1:] & reached[0]) | (heard[0] & reached[1:])
-        return not live[self.weights > 0].any()
+class Limits(NamedTuple):
+    """What no pair can exceed. For a batch every array has a leading axis.
+
+    Attributes:
+        ceiling: (M, K, N) a link's weighted rate on a MAC subcarrier, at infinite power.
+        top_reach: (1 + M, K) the highest `reach` over the subcarriers.
+        relative_reach: (1 + M, K, N) `reach` as a share of that.
+    """
+
+    ceiling: Floats
+    top_reach: Floats
+    relative_reach: Singles
 
 
-def to_allocation(problem: Problem, assignment: Ints, shares: Floats) -> Allocation:
-    pairing, user, relay = assignment
-    return Allocation(pairing, user, relay, shares * problem.relay_power[relay])
+@inlined
+def pick(batch: ScaledProblem, n: int) -> ScaledProblem:
+    return ScaledProblem(batch.snr[n], batch.reach[n], batch.weights[n])
+
+
+def scale(problems: Problems) -> tuple[ScaledProblem, Limits]:
+    batch, users, relays, subcarriers = problems.shape
+    shape = (batch, 1 + users, relays, subcarriers)
+    scaled = ScaledProblem(np.empty(shape), np.empty(shape), np.empty((batch, users)))
+    limits = Limits(np.empty(problems.shape), np.empty(shape[:3]), np.empty(shape, np.float32))
+    _scale(*problems, *scaled, *limits)
+    return scaled, limits
+
+
+def is_dead(batch: ScaledProblem, n: int) -> bool:
+    """Whether no allocation at all has a positive rate."""
+    heard, reached = batch.snr[n].max(axis=2) > 0, batch.reach[n].max(axis=2) > 0
+    live = (heard[1:] & reached[0]) | (heard[0] & reached[1:])
+    return not live[batch.weights[n] > 0].any()
+
+
+@kernel
+def _scale(
+    bs_gain: Floats,
+    ms_gain: Floats,
+    weights: Floats,
+    bs_power: Floats,
+    ms_power: Floats,
+    relay_power: Floats,
+    snr: Floats,
+    reach: Floats,
+    scaled_weights: Floats,
+    ceiling: Floats,
+    top_reach: Floats,
+    relative_reach: Singles,
+) -> None:
+    keep_small()
+    batch, nodes, relays, subcarriers = snr.shape
+    for n in range(batch):
+        for node in range(nodes):
+            power = (ms_power[n, 0] if node else bs_power[n, 0]) / subcarriers
+            weight = scaled_weights[n, node - 1] = _not_tiny(weights[n, node - 1] * BITS_PER_NAT)
+            for k in range(relays):
+                gains, top = ms_gain[n, node - 1, k] if node else bs_gain[n, k], 0.0
+                for i in range(subcarriers):
+                    snr[n, node, k, i] = _not_tiny(gains[i] * power)
+                    reach[n, node, k, i] = value = _not_tiny(gains[i] * relay_power[n, k])
+                    top = value if value > top else top
+                top_reach[n, node, k], unit = top, 1.0 / top if top > 0 else 0.0
+                for i in range(subcarriers):
+                    relative_reach[n, node, k, i] = reach[n, node, k, i] * unit
+                    if node:
+                        a, b = snr[n, node, k, i], snr[n, 0, k, i]
+                        ceiling[n, node - 1, k, i] = weight * log_of_sum(1.0, a + b + a * b)
+
+
+@inlined
+def _not_tiny(value: float) -> float:
+    return _SMALLEST if 0.0 < value < _SMALLEST else value

@@ -5,82 +5,135 @@ the optimum from above. Mixing finds the best time-sharing of the assignments so
 bounds the dual optimum from below and whose marginal rates are the next prices.
 """
 
-import math
+from typing import NamedTuple
 
-from twr_agents.oracle.assignment import assign
-from twr_agents.oracle.mixing import MIX, Bundle, mix
+import numpy as np
+
+from twr_agents.oracle.dual import dual_function
+from twr_agents.oracle.mixing import Mixer, mix
 from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
-from twr_agents.oracle.pricing import Allowed, choose_links, price_pairs
-from twr_agents.oracle.scaled import PAIRING, ScaledProblem
-from twr_agents.oracle.workspace import Workspace
-from twr_gym.numerics import Floats, kernel
+from twr_agents.oracle.pricing import Allowed
+from twr_agents.oracle.recovery import copy_assignment
+from twr_agents.oracle.scaled import Limits, ScaledProblem, pick
+from twr_agents.oracle.workspace import Profits, Scratch
+from twr_gym.numerics import Floats, Ints, inlined, keep_small, kernel
+
+
+class Searches(NamedTuple):
+    """Where the search stands, for each problem of a batch.
+
+    Attributes:
+        bound: (batch,) the lowest so far.
+        lower: (batch,) the highest rate so far, with time-sharing.
+        prices: (batch, K) of the latest pass, or else of the first.
+        best_prices: (batch, K) of the lowest bound.
+        rent: (batch, N) the latest pass's dual variables, which warm-start the next.
+        assignments: (batch, S, 3, N) room for the bundle of assignments to mix.
+        weights: (batch, S) their weights in the mixture.
+        size: (batch,) how many there are.
+        passes: (batch,) how many have been made.
+    """
+
+    bound: Floats
+    lower: Floats
+    prices: Floats
+    best_prices: Floats
+    rent: Floats
+    assignments: Ints
+    weights: Floats
+    size: Ints
+    passes: Ints
+
+    @classmethod
+    def of(cls, start: Ints, rate: Floats, prices: Floats, rent: Floats) -> "Searches":
+        """From a (batch, 3, N) assignment each, and its rate."""
+        batch, relays = prices.shape
+        room = (
+            2 * relays + 8
+        )  # The best mixture needs K + 1. Keeping more saves finding them again.
+        assignments, weights = start[:, None].repeat(room, axis=1), np.zeros((batch, room))
+        weights[:, 0], passes = 1.0, np.zeros(batch, np.int64)
+        return cls(
+            rate + np.inf,
+            rate,
+            prices,
+            prices.copy(),
+            rent,
+            assignments,
+            weights,
+            passes + 1,
+            passes,
+        )
 
 
 @kernel
 def search(
-    scaled: ScaledProblem,
+    batch: ScaledProblem,
+    batch_limits: Limits,
     allowed: Allowed,
-    bundle: Bundle,
-    work: Workspace,
-    prices: Floats,
-    best_prices: Floats,
-    size: int,
-    bound: float,
+    state: Searches,
+    profits: Profits,
+    mixer: Mixer,
+    scratch: Scratch,
+    owner: Ints | None,
+    stop: Ints,
     cutoff: float,
     precision: float,
-    max_passes: int,
-) -> tuple[int, float, int, bool]:
-    """Lower the bound, from `prices` and the bundle's first `size` assignments.
+    first_pass: int,
+    last_pass: int,
+) -> bool:
+    """Lower each problem's bound. Returns whether every search has come to its end.
 
     Args:
-        prices: Where to make the first pass. Receives where to make the next.
-        best_prices: Receives the prices of each new lowest bound.
-        bound: The lowest so far.
         cutoff: If positive, the search only needs to tell whether the bound can get below this.
-        precision: Otherwise it stops this close to the dual optimum, relatively.
-
-    Returns:
-        The bundle's size, the bound, the passes made, and whether the search is finished.
+        precision: Otherwise it ends this close to the dual optimum, relatively.
+        first_pass: A search that has made this many passes takes its prices as they are given.
+        last_pass: One that has made this many pauses.
     """
-    chosen, weights = bundle.assignments, bundle.numbers[MIX]
-    for passes in range(1, max_passes + 1):
-        if size == len(chosen):  # Drop the assignment with the least weight.
-            least = 0
-            for s in range(size):
-                least = s if weights[s] < weights[least] else least
-            size -= 1
-            weights[least] = weights[size]
-            for row in range(3):
-                for i in range(chosen.shape[2]):
-                    chosen[least, row, i] = chosen[size, row, i]
+    keep_small()
+    table, labels, relays = scratch
+    all_ended = True
+    for n in range(len(state.bound)):
+        scaled, chosen, weights = pick(batch, n), state.assignments[n], state.weights[n]
+        limits = Limits(
+            batch_limits.ceiling[n], batch_limits.top_reach[n], batch_limits.relative_reach[n]
+        )
+        prices, size, bound, lower = state.prices[n], state.size[n], state.bound[n], state.lower[n]
+        while not (stop[0] or _has_ended(bound, lower, cutoff, precision)):
+            if state.passes[n] >= last_pass:
+                all_ended = False
+                break
+            if state.passes[n] > first_pass:
+                rate = mix(scaled, chosen[:size], weights, bound, mixer, table, labels[0], relays)
+                lower = max(lower, rate)
+                if _has_ended(bound, lower, cutoff, precision):
+                    break
+                for k in range(len(prices)):
+                    prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * max(rate, 1e-3 * bound))
 
-        price_pairs(scaled, allowed, prices, work.profit, work.link, work.table, work.labels)
-        dual = assign(work.profit, work.rent, chosen[size, PAIRING], work.table[0], work.labels)
-        if dual > -math.inf:
-            choose_links(scaled, allowed, prices, work.link, chosen[size])
-        for k in range(len(prices)):
-            work.prices[k] = prices[k]
-            dual += prices[k]
-        if dual < bound:
-            bound = dual
-            for k in range(len(prices)):
-                best_prices[k] = prices[k]
-        if bound <= cutoff:
-            return size, bound, passes, True
+            # A copy of the newest guides the pass. In a full bundle it replaces the least used.
+            newest, place = size - 1, size
+            if size == len(chosen):
+                size = place = newest
+                for s in range(size):
+                    place = s if weights[s] < weights[place] else place
+                weights[place] = weights[newest]
+            copy_assignment(chosen[newest], chosen[place])
+            dual = dual_function(
+                scaled, limits, allowed, prices, lower, state.rent[n], chosen[size], profits,
+                table, labels, owner, stop,
+            )  # fmt: skip
+            weights[size], size = 0.0 if size else 1.0, size + 1
+            state.passes[n] += 1
+            if dual < bound:
+                bound = dual
+                for k in range(len(prices)):
+                    state.best_prices[n, k] = prices[k]
+        state.size[n], state.bound[n], state.lower[n] = size, bound, lower
+    return all_ended
 
-        # The newcomer starts with half of the mixture, and no weight starts at the barrier.
-        total = 0.0
-        for s in range(size):
-            total += weights[s] + 1e-4
-        for s in range(size):
-            weights[s] = 0.5 * (weights[s] + 1e-4) / total
-        weights[size] = 0.5 if size else 1.0
-        size += 1
-        rate = mix(scaled, bundle, size, bound, work.table, work.labels[0], work.relays)
-        for k in range(len(prices)):
-            prices[k] = max(work.relays[RELAY_PRICE, k], LOWEST_PRICE * max(rate, 1e-3 * bound))
 
-        out_of_reach = cutoff > 0 and bound - rate < 0.5 * (rate - cutoff)
-        if bound - rate <= precision * rate or out_of_reach:
-            return size, bound, passes, True
-    return size, bound, max_passes, False
+@inlined
+def _has_ended(bound: float, lower: float, cutoff: float, precision: float) -> bool:
+    out_of_reach = (cutoff > 0) & (bound - lower < 0.5 * (lower - cutoff))
+    return (bound <= cutoff) | (bound - lower <= precision * lower) | out_of_reach

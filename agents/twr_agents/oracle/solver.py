@@ -1,27 +1,32 @@
-"""The state of one solve, and the dual method on one branch of it."""
+"""The state of the dual method on a batch of problems, or on the branches of one."""
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from twr_agents.oracle.heuristics import refined, unpaired_assignment
-from twr_agents.oracle.mixing import MIX, Bundle
+from twr_agents.oracle.assignment import auction_room
+from twr_agents.oracle.batch import Problems
+from twr_agents.oracle.equal_power import unpaired_assignments
+from twr_agents.oracle.mixing import Mixer
 from twr_agents.oracle.pricing import Allowed
-from twr_agents.oracle.recovery import recover
-from twr_agents.oracle.scaled import ScaledProblem
-from twr_agents.oracle.search import search
-from twr_agents.oracle.workspace import Workspace
-from twr_gym import Problem
+from twr_agents.oracle.recovery import recover, refined
+from twr_agents.oracle.scaled import is_dead, scale
+from twr_agents.oracle.search import Searches, search
+from twr_agents.oracle.watch import Watch
+from twr_agents.oracle.workspace import Profits, Scratch
 from twr_gym.numerics import Floats, Ints
 
-# About a tenth of a second of passes goes between two looks at the clock.
-_CANDIDATES_PER_CALL = 3_000_000
+UNLIMITED = 2**62
+
+# Some tens of milliseconds of passes go between two looks at the clock.
+_CANDIDATES_PER_CALL = 30_000_000
 
 
 @dataclass
 class Branch:
-    """A part of the search space, and what is known of it.
+    """A part of one problem's search space, and what is known of it.
 
     Attributes:
         allowed: Its choices.
@@ -39,70 +44,129 @@ class Branch:
 
 
 class Solver:
-    """Holds the best allocation so far, and counts the passes."""
+    """Starts from the allocation of "greedy", which `polish` improves by changing single links.
+
+    Attributes:
+        best: The best allocations so far.
+        state: The searches for the prices.
+        profits: What the latest pass found.
+    """
 
     def __init__(
-        self, problem: Problem, deadline: float = np.inf, passes_per_call: int = 0
+        self,
+        problems: Problems,
+        watch: Watch,
+        polish: bool = True,
+        deadline: float = math.inf,
+        max_passes: int = UNLIMITED,
     ) -> None:
-        users, relays, subcarriers = problem.shape
-        self.scaled = ScaledProblem.of(problem)
-        self.deadline = deadline
-        self.passes = 0
-        self.bounds: list[float] = []  # One for each call of the search, to plot its convergence.
-        self.best = refined(self.scaled, unpaired_assignment(self.scaled))
-        self._bundle = Bundle.empty(relays, subcarriers)
-        self.work = Workspace.empty(*problem.shape, len(self._bundle.assignments))
-        self._max_passes = 60 + 20 * relays
-        candidates = users * relays * subcarriers**2
-        self._passes_per_call = passes_per_call or max(1, _CANDIDATES_PER_CALL // candidates)
+        batch, users, relays, subcarriers = problems.shape
+        self.watch, self._deadline, self._max_passes = watch, deadline, max_passes
+        self.scaled, self.limits = scale(problems)
+        start = unpaired_assignments(self.scaled)
+        self.best = refined(self.scaled, self.limits, start, watch.stop, polish)
+        self.scratch = Scratch.empty(subcarriers * max(users * relays, 2 * relays + 8), relays)
+
+        # A relay that the start leaves idle has no price yet, and would outbid all the others.
+        # The second floor keeps powers finite after a start that is worth nothing.
+        floors = 0.1 * self.best.prices, 1e-50 * self.scaled.weights
+        floor = np.concatenate(floors, axis=1).max(axis=1, keepdims=True)
+        prices, rates = np.maximum(self.best.prices, floor), self.best.rate[:, 0].copy()
+        self.state = Searches.of(self.best.assignment, rates, prices, rent=0.5 * self.best.profits)
+        if np.count_nonzero(rates) < batch:
+            dead = [n for n in range(batch) if rates[n] == 0 and is_dead(self.scaled, n)]
+            self.state.bound[dead] = self.state.best_prices[dead] = 0.0
+
+        self.profits = Profits.empty(users, relays, subcarriers)
+        self._mixer = Mixer.empty(self.state.weights.shape[1], relays, subcarriers)
+        self._owner = auction_room(subcarriers)
+        self._everything = Allowed.everything(users, relays, subcarriers)
+        self._passes_per_search = 60 + 20 * relays
+        self._passes_per_call = max(1, _CANDIDATES_PER_CALL // (users * relays**2 * subcarriers**2))
+
+    def descend(self, precision: float, accepted_gap: float) -> None:
+        """Search on to this precision, then recover allocations until within the gap."""
+        self._search(self._everything, 0.0, precision, first_pass=0)
+        self._recover(
+            self.state.assignments, self.state.size, self.state.bound * (1 - accepted_gap)
+        )
+
+    def respond(self, prices: Floats) -> tuple[Floats, Ints]:
+        """One exact pass at (batch, K) prices: the dual function, and the assignments."""
+        state, passes = self.state, int(self.state.passes.max())
+        state.prices[:], state.size[:], state.passes[:] = prices, 0, passes
+        state.bound[:] = state.lower[:] = np.inf
+        self._call(self._everything, 0.0, 0.0, passes, passes + 1)
+        return state.bound.copy(), state.assignments[:, 0].copy()
+
+    # The rest is for a batch of one.
 
     @property
     def rate(self) -> float:
         return self.best.rate.item()
 
     @property
-    def out_of_time(self) -> bool:
-        return time.perf_counter() >= self.deadline
+    def passes(self) -> int:
+        return self.state.passes.item()
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the time or the passes have run out."""
+        return time.perf_counter() >= self._deadline or self.passes >= self._max_passes
+
+    def report(self, bound: float) -> None:
+        self.watch.status = f"pass {self.passes:,}, gap {1 - self.rate / bound:.1e}"
 
     def root(self) -> Branch:
-        """The whole problem, from the incumbent."""
-        nodes, relays, subcarriers = self.scaled.snr.shape
-        # A relay that the start leaves idle has no price yet, and would outbid all the others.
-        # The second floor keeps powers finite after a start that is worth nothing.
-        floor = max(0.1 * self.best.prices.max(), 1e-50 * self.scaled.weights.max())
-        prices = np.maximum(self.best.prices, floor)
-        allowed = Allowed.everything(nodes - 1, relays, subcarriers)
-        return Branch(allowed, np.inf, prices, self.best.assignment[None].copy(), np.ones(1))
+        """The whole problem, as `descend` has left it."""
+        return self._branch(Allowed(*(mask.copy() for mask in self._everything)))
 
-    def respond(self, branch: Branch, prices: Floats) -> tuple[float, Ints]:
-        """One pass: the dual function at the prices, and the assignment that attains it."""
-        # An infinite cutoff ends the search straight after its first pass.
-        _, dual, _, _ = search(
-            self.scaled, branch.allowed, self._bundle, self.work, prices, prices,
-            0, np.inf, np.inf, 0.0, 1,
+    def relax(self, branch: Branch, precision: float, cutoff: float) -> Branch:
+        """The branch with the bound of the dual method. Recovers what allocation it offers."""
+        state, size = self.state, len(branch.weights)
+        state.assignments[0, :size], state.weights[0, :size] = branch.assignments, branch.weights
+        state.prices[0] = state.best_prices[0] = branch.prices
+        state.size[0], state.bound[0], state.lower[0] = size, branch.bound, self.rate
+        self._search(branch.allowed, cutoff, precision, first_pass=self.passes)
+        if state.bound[0] > cutoff:
+            self._recover(
+                state.assignments, state.size, state.bound * (1 - precision), polished=True
+            )
+        return self._branch(branch.allowed)
+
+    def _branch(self, allowed: Allowed) -> Branch:
+        state, size = self.state, self.state.size[0]
+        bundle = state.assignments[0, :size].copy(), state.weights[0, :size].copy()
+        return Branch(allowed, state.bound.item(), state.best_prices[0].copy(), *bundle)
+
+    def _search(self, allowed: Allowed, cutoff: float, precision: float, first_pass: int) -> None:
+        last_pass = min(first_pass + self._passes_per_search, self._max_passes)
+        if len(self.state.bound) > 1:  # A batch is brief, and has no deadline.
+            self._call(allowed, cutoff, precision, first_pass, last_pass)
+            return
+        while True:
+            pause = min(self.passes + self._passes_per_call, last_pass)
+            has_ended = self._call(allowed, cutoff, precision, first_pass, pause)
+            if has_ended or pause == last_pass or self.is_exhausted:
+                return
+            if not cutoff:
+                self.report(self.state.bound.item())
+
+    def _call(
+        self, allowed: Allowed, cutoff: float, precision: float, first_pass: int, last_pass: int
+    ) -> bool:
+        all_ended = search(
+            self.scaled, self.limits, allowed, self.state, self.profits, self._mixer, self.scratch,
+            self._owner, self.watch.stop, cutoff, precision, first_pass, last_pass,
         )  # fmt: skip
-        self.passes += 1
-        self.bounds.append(dual)
-        return dual, self._bundle.assignments[0].copy()
+        self.watch.check()
+        return all_ended
 
-    def relax(self, branch: Branch, precision: float, cutoff: float = 0.0) -> None:
-        """Bound the branch by the dual method, and recover what allocation it offers."""
-        bundle, work, size = self._bundle, self.work, len(branch.weights)
-        bundle.assignments[:size], bundle.numbers[MIX, :size] = branch.assignments, branch.weights
-        next_prices, branch.prices = branch.prices.copy(), branch.prices.copy()
-        remaining = self._max_passes
-        while remaining:
-            size, branch.bound, passes, finished = search(
-                self.scaled, branch.allowed, bundle, work, next_prices, branch.prices,
-                size, branch.bound, cutoff, precision, min(remaining, self._passes_per_call),
-            )  # fmt: skip
-            self.passes += passes
-            self.bounds.append(branch.bound)
-            remaining = 0 if finished or self.out_of_time else remaining - passes
-        if branch.bound > cutoff:
-            branch.assignments = bundle.assignments[:size].copy()
-            branch.weights = bundle.numbers[MIX, :size].copy()
-            recover(
-                self.scaled, branch.assignments, self.best, branch.bound * (1 - precision),
-                cutoff > 0, work.table, work.labels, work.relays,
-            )  # fmt: skip
+    def _recover(
+        self, bundles: Ints, sizes: Ints, good_enough: Floats, polished: bool = False
+    ) -> None:
+        recover(
+            self.scaled, self.limits.ceiling, bundles, sizes, self.best, good_enough, polished,
+            *self.scratch, self.watch.stop,
+        )  # fmt: skip
+        self.watch.check()

@@ -3,16 +3,16 @@
 import torch
 from torch import Tensor
 
-from twr_agents.classical import oracle
+from twr_agents.classical import apply, oracle_rule
 from twr_agents.networks import Proposal
+from twr_agents.oracle import Problems
 from twr_agents.recipes.direct import DirectLearner
 from twr_gym.engine import Decisions, Simulator
 
 
 class ImitationLearner(DirectLearner):
     def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
-        problems = map(simulator.layout.problem, simulator.seen_rows)
-        expert = Decisions.stack(Decisions.of(oracle(problem), problem) for problem in problems)
+        expert = apply(oracle_rule, Problems.in_rows(simulator.layout, simulator.seen_rows))
         return imitation_loss(proposal, expert)
 
 

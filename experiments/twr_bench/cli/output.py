@@ -25,6 +25,7 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
         rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeElapsedColumn(),
         rich.progress.TimeRemainingColumn(),
     )
     with rich.progress.Progress(

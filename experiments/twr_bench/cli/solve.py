@@ -9,7 +9,7 @@ import typer
 import twr_agents
 from twr_agents.files import write_atomically
 from twr_bench.cli import options
-from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite
+from twr_bench.cli.output import check_folder, refuse_to_overwrite
 from twr_bench.reports import solutions
 from twr_gym import load_problems
 from twr_gym.numerics import one_of
@@ -30,6 +30,9 @@ def solve(
     time_limit: Annotated[
         float | None,
         typer.Option(help="Seconds for each instance.", show_default="10 with --tolerance"),
+    ] = None,
+    max_passes: Annotated[
+        int | None, typer.Option(help="Stop each instance after so many passes. One is quick.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
     out: Annotated[
@@ -67,11 +70,9 @@ def solve(
     if tolerance is not None and time_limit is None:
         time_limit = 10.0
 
-    found = []
-    with progress_bar("Solving", len(problems)) as advance:
-        for problem in problems:
-            found.append(twr_agents.solve(problem, tolerance=tolerance, time_limit=time_limit))
-            advance(1)
+    found = twr_agents.solve_many(
+        problems, tolerance=tolerance, time_limit=time_limit, max_passes=max_passes
+    )
     if out:
         write_atomically(out, solutions.EXPORTS[out.suffix.lower()](found))
     if plot:

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twr_agents import Allocator, make_agent, solve
+from twr_agents import make_agent
 from twr_agents.agent import Agent
+from twr_agents.classical import RuleAgent, apply
 from twr_agents.evaluation import Scores, play
+from twr_agents.oracle import Options, Problems, Watch
 from twr_bench.outside import reason_of
 from twr_bench.running.contestants import Contestant, OneAtATime
 from twr_bench.scoring import STREAM
-from twr_gym import Allocation, Problem, Scenario
-from twr_gym.engine import Simulator
+from twr_gym import Scenario
+from twr_gym.engine import Decisions, Simulator
 
 _this_thread = threading.local()
 
@@ -93,17 +95,16 @@ def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
         return play(make_agent("oracle", scenario), scenario, STREAM, episodes)
     bounds = []
 
-    def allocate(problem: Problem) -> Allocation:
-        solution = solve(problem)
-        bounds.append(solution.upper_bound)
-        return solution.allocation
+    def rule(problems: Problems, watch: Watch) -> Decisions:
+        answers = Options().solve(problems, watch)
+        bounds.append(answers.bounds)
+        return answers.decisions
 
     def bound_the_truth(simulator: Simulator) -> None:
-        for env in range(len(episodes)):
-            allocate(simulator.problem(env))
+        apply(rule, Problems.in_rows(simulator.layout, simulator.rows))
 
     if scenario.has_perfect_csi:
-        scores = play(Allocator(scenario, allocate), scenario, STREAM, episodes)
+        scores = play(RuleAgent(scenario, rule), scenario, STREAM, episodes)
     else:
         scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes, bound_the_truth)
-    return scores | {"bound": np.reshape(bounds, (scenario.slots, -1)).mean(axis=0)}
+    return scores | {"bound": np.concatenate(bounds).reshape(scenario.slots, -1).mean(axis=0)}

@@ -55,6 +55,7 @@ class Plan:
 
 
 def usual_agents(scenario: Scenario) -> list[str]:
-    names = ["oracle", "epa", "epa-refined", "greedy", "rra", *scenario.task.reference_agents]
+    names = ["oracle", "oracle-quick", "epa", "epa-refined", "greedy", "rra"]
+    names += scenario.task.reference_agents
     names += [] if scenario.has_perfect_csi else ["oracle-expected"]
     return names + (list(PRETRAINED) if has_extra("rl") else [])

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_agents import solve
-from twr_agents.classical import RandomAllocator, epa
+from twr_agents import solve_many
+from twr_agents.classical import RandomAllocator, apply, epa_rule
 from twr_agents.evaluation import Scores
-from twr_agents.oracle import Solver, descend
+from twr_agents.oracle import Problems, Solver, Watch, descend_by_subgradient
 from twr_bench.running import joined
 from twr_bench.scoring import STREAM, SWEEP_POWERS_DB
 from twr_bench.studies.paper import readings
 from twr_gym import Problem, Scenario
-from twr_gym.engine import Decisions, Simulator
+from twr_gym.engine import Simulator
 from twr_gym.numerics import Floats
 
 SUBCARRIER_COUNTS = (2, 4, 8, 16, 32, 64, 128)
@@ -60,7 +60,7 @@ def measure(job: Job) -> Scores:
             for method in ("bundle", "subgradient")
         }
 
-    solutions = [solve(problem) for problem in problems]
+    solutions = solve_many(problems)
     scores = {"bound": [s.upper_bound for s in solutions], "proposed": [s.rate for s in solutions]}
     if job.study == "quartic":
         scores["printed"] = [
@@ -68,7 +68,7 @@ def measure(job: Job) -> Scores:
             for problem, solution in zip(problems, solutions, strict=True)
         ]
     if job.study == "power":
-        equal = Decisions.stack(Decisions.of(epa(problem), problem) for problem in problems)
+        equal = apply(epa_rule, Problems.of(problems))
         random = RandomAllocator(scenario).decide(simulator.rows, deterministic=True)
         best_users = readings.with_best_users(random, simulator.rows, simulator.layout)
         baselines = {"epa": equal, "epa_rescaled": readings.rescaled(equal)}
@@ -87,14 +87,17 @@ def gather(jobs: list[Job], answers: dict[Job, Scores]) -> Measured:
 
 def _excess_by_pass(problem: Problem, method: str) -> Floats:
     """After each pass, how far the best bound so far lies above the dual optimum, relatively."""
-    exact = Solver(problem)
-    root = exact.root()
-    exact.relax(root, precision=1e-10)
 
-    solver = Solver(problem, passes_per_call=1)
+    def searched(max_passes: int) -> Solver:
+        solver = Solver(Problems.of([problem]), Watch(), max_passes=max_passes)
+        solver.descend(precision=1e-10, accepted_gap=1.0)
+        return solver
+
+    exact = searched(PASSES)
     if method == "bundle":
-        solver.relax(solver.root(), precision=1e-10)
+        bounds = [searched(passes + 1).state.bound.item() for passes in range(exact.passes)]
     else:
-        descend(solver, solver.root(), precision=0.0, max_passes=PASSES)
-    bounds = np.minimum.accumulate(solver.bounds)[:PASSES]
-    return np.pad(bounds, (0, PASSES - len(bounds)), mode="edge") / root.bound - 1
+        solver = Solver(Problems.of([problem]), Watch(), polish=False, max_passes=PASSES)
+        bounds = descend_by_subgradient(solver, precision=0.0)
+    lowest = np.pad(np.minimum.accumulate(bounds), (0, PASSES - len(bounds)), mode="edge")
+    return lowest / exact.state.bound.item() - 1

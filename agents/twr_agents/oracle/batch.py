@@ -1,0 +1,57 @@
+"""Many problems of one size as arrays."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twr_gym import Allocation, Problem
+from twr_gym.engine import Decisions, Layout
+from twr_gym.numerics import MAX_VALUE, Floats
+from twr_gym.physics import score
+
+
+class Problems(NamedTuple):
+    """A batch of one size: the fields of `Problem`, each with a leading axis."""
+
+    bs_gain: Floats
+    ms_gain: Floats
+    weights: Floats
+    bs_power: Floats
+    ms_power: Floats
+    relay_power: Floats
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> "Problems":
+        rows = [
+            (p.bs_gain, p.ms_gain, p.weights, [p.bs_power], [p.ms_power], p.relay_power)
+            for p in problems
+        ]
+        return cls(*map(np.array, zip(*rows, strict=True)))
+
+    @classmethod
+    def in_rows(cls, layout: Layout, rows: Floats) -> "Problems":
+        values = rows[:, : layout.problem_size]
+        if not (values.min() >= 0 and values.max() <= MAX_VALUE):
+            for row in rows:
+                layout.problem(row)  # One of them raises, and names the field.
+        return cls(**{name: view.copy() for name, view in layout.split(rows).items()})
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """(batch, users, relays, subcarriers)."""
+        batch, users, relays, subcarriers = self.ms_gain.shape
+        return batch, users, relays, subcarriers
+
+    def part(self, start: int, stop: int) -> "Problems":
+        return Problems(*(field[start:stop] for field in self))
+
+    def allocations(self, decisions: Decisions) -> tuple[list[Allocation], Floats]:
+        """With their weighted sum-rates, exactly as `Problem.rate` gives them."""
+        batch, users, relays, _ = self.shape
+        everyone, rates = np.arange(batch), np.zeros(batch)
+        power = decisions.share * self.relay_power[everyone[:, None], decisions.relay]
+        unused = np.zeros((batch, users)), np.zeros((batch, users)), np.zeros((batch, relays))
+        arrays: Any = *self[:-1], np.ones((batch, relays)), *decisions[:3], power, rates, *unused
+        score(everyone, *arrays)
+        return list(map(Allocation, *decisions[:3], power)), rates
