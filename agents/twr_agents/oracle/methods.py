@@ -63,14 +63,9 @@ class Options(NamedTuple):
         return cls(method, tolerance, seconds, min(passes, UNLIMITED))
 
     @property
-    def may_be_long(self) -> bool:
-        """Whatever the problem's size."""
-        return self.method == "subgradient" or self.tolerance is not None
-
-    @property
     def suit_a_batch(self) -> bool:
         """Otherwise `solve` takes one problem at a time."""
-        return not self.may_be_long and self.time_limit == math.inf
+        return self.method == "bundle" and self.tolerance is None and self.time_limit == math.inf
 
     def solve(self, problems: Problems, watch: Watch) -> Answers:
         deadline = time.perf_counter() + self.time_limit

@@ -116,8 +116,12 @@ def mix(
             length = _newton_step(mixer, weights, size, relays, rate, gap, barrier)
             if not length > 0:
                 break
+        total = 0.0  # Equal assignments make the step ill-conditioned, and its sum inexact.
         for s in range(size):
             weights[s] = numbers[_START, s] + length * numbers[_STEP, s]
+            total += weights[s]
+        for s in range(size):
+            weights[s] /= total
     return rate
 
 

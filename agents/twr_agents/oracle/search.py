@@ -24,7 +24,7 @@ class Searches(NamedTuple):
 
     Attributes:
         bound: (batch,) the lowest so far.
-        lower: (batch,) the highest rate so far, with time-sharing.
+        lower: (batch,) the rate of the latest mixture.
         prices: (batch, K) of the latest pass, or else of the first.
         best_prices: (batch, K) of the lowest bound.
         rent: (batch, N) the latest pass's dual variables, which warm-start the next.
@@ -104,26 +104,26 @@ def search(
                 all_ended = False
                 break
             if state.passes[n] > first_pass:
-                rate = mix(scaled, chosen[:size], weights, bound, mixer, table, labels[0], relays)
-                lower = max(lower, rate)
+                lower = mix(scaled, chosen[:size], weights, bound, mixer, table, labels[0], relays)
                 if _has_ended(bound, lower, cutoff, precision):
                     break
                 for k in range(len(prices)):
-                    prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * max(rate, 1e-3 * bound))
+                    prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * max(lower, 1e-3 * bound))
 
             # A copy of the newest guides the pass. In a full bundle it replaces the least used.
-            newest, place = size - 1, size
-            if size == len(chosen):
+            newest, place, is_full = size - 1, size, size == len(chosen)
+            if is_full:
                 size = place = newest
                 for s in range(size):
                     place = s if weights[s] < weights[place] else place
                 weights[place] = weights[newest]
             copy_assignment(chosen[newest], chosen[place])
             dual = dual_function(
-                scaled, limits, allowed, prices, lower, state.rent[n], chosen[size], profits,
-                table, labels, owner, stop,
+                scaled, limits, allowed, prices, max(lower, cutoff), state.rent[n], chosen[size],
+                profits, table, labels, owner, stop,
             )  # fmt: skip
             weights[size], size = 0.0 if size else 1.0, size + 1
+            lower = 0.0 if is_full else lower  # The mixture has lost a part: mix again.
             state.passes[n] += 1
             if dual < bound:
                 bound = dual

@@ -115,7 +115,7 @@ class Solver:
         return time.perf_counter() >= self._deadline or self.passes >= self._max_passes
 
     def report(self, bound: float) -> None:
-        self.watch.status = f"pass {self.passes:,}, gap {1 - self.rate / bound:.1e}"
+        self.watch.report(self.passes, 1 - self.rate / bound)
 
     def root(self) -> Branch:
         """The whole problem, as `descend` has left it."""
@@ -135,9 +135,18 @@ class Solver:
         return self._branch(branch.allowed)
 
     def _branch(self, allowed: Allowed) -> Branch:
-        state, size = self.state, self.state.size[0]
-        bundle = state.assignments[0, :size].copy(), state.weights[0, :size].copy()
-        return Branch(allowed, state.bound.item(), state.best_prices[0].copy(), *bundle)
+        """With each assignment once, so that copies do not crowd the others out of the bundle."""
+        state, places = self.state, dict[bytes, int]()
+        found = state.assignments[0, : state.size[0]]
+        first = [places.setdefault(each.tobytes(), s) for s, each in enumerate(found)]
+        distinct, weights = (
+            list(places.values()),
+            np.bincount(first, state.weights[0, : len(found)]),
+        )
+        prices = state.best_prices[0].copy()
+        return Branch(
+            allowed, state.bound.item(), prices, found[distinct], weights[distinct].astype(float)
+        )
 
     def _search(self, allowed: Allowed, cutoff: float, precision: float, first_pass: int) -> None:
         last_pass = min(first_pass + self._passes_per_search, self._max_passes)

@@ -30,7 +30,7 @@ def descend_by_subgradient(solver: Solver, precision: float) -> list[float]:
         duals.append(dual)
         if dual < bound:
             bound, best_prices, best_assignment = dual, prices, assignment
-            solver.report(bound)
+        solver.report(bound)
         _buy(solver.scaled, assignment[0], prices, table)
         demand = table[POWER, : assignment.shape[2]]
         imbalance = 1.0 - np.bincount(assignment[0, RELAY], demand, len(prices))
