@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from support import SMALL, random_problem
 from twr_gym import Scenario
+from twr_gym.channels import taps
 from twr_gym.engine.simulator import Simulator
 from twr_gym.physics.doppler import ray_count, ray_shifts
 from twr_gym.physics.profiles import PROFILES, standard_taps
@@ -139,6 +140,22 @@ def test_possible_truths_are_distributed_like_the_truth():
     for nodes in (slice(0, 1), slice(1, None)):
         expected = correlation(seen[:, nodes], gains(simulator)[:, nodes])
         assert correlation(seen[:, nodes], possible[:, nodes]) == pytest.approx(expected, abs=0.03)
+
+
+def test_the_channels_do_not_depend_on_how_many_slots_are_drawn_at_once(monkeypatch):
+    def history(longest_block):
+        monkeypatch.setattr(taps, "_LONGEST_BLOCK", longest_block)
+        simulator, seen = started(3, slots=12, subcarriers=2, csi_delay_ms=1.5, bs_speed_kmh=5), []
+        idle = simulator.actions.decode(np.zeros((3, 28)), (3,))
+        for step in range(30):
+            is_over = simulator.step(simulator.everyone, idle).truncated
+            is_over[1] |= step in (2, 9)  # Out of step with the others.
+            simulator.reset(np.flatnonzero(is_over))
+            seen += [simulator.rows.copy(), simulator.seen_rows.copy()]
+        return seen
+
+    for longest_block in (5, 100):
+        np.testing.assert_array_equal(history(longest_block), history(1))
 
 
 def test_old_csi_is_the_channel_of_an_earlier_slot():

@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 
+from twr_gym.channels.purposes import ESTIMATION, PLACEMENT, SHADOWING
 from twr_gym.channels.source import Clock
+from twr_gym.channels.taps import TapBlocks, taps_at
 from twr_gym.numerics import (
     MAX_VALUE,
     Floats,
@@ -20,9 +22,6 @@ from twr_gym.numerics import (
 )
 from twr_gym.physics import EQUAL_TAPS, from_db, ray_shifts, standard_taps
 from twr_gym.scenario import Scenario
-
-# What a draw is for. Each has its own random numbers, so one setting never shifts another's.
-_PLACEMENT, _SHADOWING, _FADING, _ESTIMATION = range(4)
 
 
 def relay_positions(scenario: Scenario) -> Floats:
@@ -52,44 +51,49 @@ class Cell:
             scenario.shadowing_db,
         )
         self._responses = _tap_responses(scenario)
-        # (1 + M, rays) radians per slot.
-        dopplers = np.repeat(scenario.doppler_hz, (1, scenario.users)) * scenario.slot_ms / 1000
-        self._turn_rates = 2 * np.pi * np.outer(dopplers, ray_shifts(scenario.rays))
-        self._delay_slots = scenario.csi_delay_ms / scenario.slot_ms
+        shifts = np.multiply(scenario.doppler_hz, scenario.slot_ms) / 1000
+        turn_rates = 2 * np.pi * np.outer(shifts, ray_shifts(scenario.rays))
+        taps, bs_taps = (count * len(self._responses) for count in (links, scenario.relays))
+        sizes = turn_rates, bs_taps, taps, envs, scenario.slots
+        self._taps = self._old_taps = TapBlocks.empty(0.0, *sizes)
+        if scenario.csi_delay_ms:
+            self._old_taps = TapBlocks.empty(scenario.csi_delay_ms / scenario.slot_ms, *sizes)
         self._noise = math.sqrt(from_db(scenario.csi_noise_db))
-        self._scratch = np.empty((5, max(links * len(self._responses), 2 * scenario.subcarriers)))
+        self._scratch = np.empty((4, max(links, 2 * scenario.subcarriers)))
+        self._tap_parts = np.empty((2, taps))
 
     def begin(self, envs: Ints, clock: Clock) -> None:
+        self._taps.forget(envs)
+        self._old_taps.forget(envs)
         _place(
             envs, clock.keys, clock.episodes, self._propagation, self._relay_positions,
             self.user_positions, self._mean_gains, self._scratch,
         )  # fmt: skip
 
     def write(self, envs: Ints, clock: Clock, rows: Floats) -> None:
-        self._write(envs, clock, rows, age=0.0, noise=0.0)
+        self._write(envs, clock, rows, self._taps, noise=0.0)
 
     def write_estimate(self, envs: Ints, clock: Clock, rows: Floats) -> None:
-        self._write(envs, clock, rows, self._delay_slots, self._noise)
+        self._write(envs, clock, rows, self._old_taps, self._noise)
 
     def redraws(self, env: int, clock: Clock, count: int, random: np.random.Generator) -> Floats:
         (taps, _, width), links = self._responses.shape, self._mean_gains.shape[1]
-        real, imag, *scratch = np.empty((4, links * taps))
-        then = clock.slots[env] - self._delay_slots
-        _fill_taps(
-            clock.keys[env], clock.episodes[env], then, self._turn_rates, real, imag, *scratch
-        )
-        old = np.column_stack([real, imag]).reshape(links, 2 * taps)
-        correlations = np.cos(self._turn_rates * self._delay_slots).mean(axis=1)
-        kept = np.repeat(correlations, links // len(correlations))[:, None]
+        blocks, parts = self._old_taps, np.empty((2, links * taps))
+        taps_at(blocks, env, clock.keys[env], clock.episodes[env], clock.slots[env], parts)
+        old, bs_links = parts.T.reshape(links, 2 * taps), blocks.bs_taps // taps
+        correlations = np.cos(blocks.turn_rates * blocks.age).mean(axis=1)
+        kept = np.repeat(correlations, (bs_links, links - bs_links))[:, None]
         new = kept * old + np.sqrt((1 - kept**2) / 2) * random.normal(size=(count, *old.shape))
         parts = new.reshape(-1, 2 * taps) @ self._responses.reshape(2 * taps, width)
         powers = np.square(parts).reshape(count, links, 2, -1).sum(axis=2)
         return (self._mean_gains[env, :, None] * powers).reshape(count, -1)
 
-    def _write(self, envs: Ints, clock: Clock, rows: Floats, age: float, noise: float) -> None:
+    def _write(
+        self, envs: Ints, clock: Clock, rows: Floats, blocks: TapBlocks, noise: float
+    ) -> None:
         _fade(
-            envs, clock.keys, clock.episodes, clock.slots, age, noise,
-            self._mean_gains, self._turn_rates, self._responses, rows, self._scratch,
+            envs, clock.keys, clock.episodes, clock.slots, blocks, noise,
+            self._mean_gains, self._responses, rows, self._tap_parts, self._scratch[0],
         )  # fmt: skip
 
 
@@ -127,8 +131,8 @@ def _place(
     # One part of a unit-power complex Gaussian has variance ½.
     shadowing = math.sqrt(2.0) * shadowing_db * math.log(10.0) / 10.0
     for env in envs:
-        fill_uniform(keys[env], (_PLACEMENT, episodes[env], 0), area, turn)
-        fill_rayleigh(keys[env], (_SHADOWING, episodes[env], 0), normal, unused)
+        fill_uniform(keys[env], (PLACEMENT, episodes[env], 0), area, turn)
+        fill_rayleigh(keys[env], (SHADOWING, episodes[env], 0), normal, unused)
         x = y = 0.0
         for node in range(len(area) + 1):
             if node > 0:
@@ -145,59 +149,29 @@ def _place(
 
 
 @kernel
-def _fill_taps(
-    key: Words,
-    episode: int,
-    time: float,
-    turn_rates: Floats,
-    real: Floats,
-    imag: Floats,
-    ray_real: Floats,
-    ray_imag: Floats,
-) -> None:
-    """Fill the (links·taps,) parts of the taps at a time in slots. The last two are scratch."""
-    nodes, rays = turn_rates.shape
-    if rays == 1:
-        fill_rayleigh(key, (_FADING, episode, 0), real, imag)
-        return
-    per_node = len(real) // nodes
-    for at in range(len(real)):
-        real[at] = imag[at] = 0.0
-    for ray in range(rays):  # Drawn again for each slot, which keeps no state.
-        fill_rayleigh(key, (_FADING, episode, ray), ray_real, ray_imag)
-        for node in range(nodes):
-            angle = turn_rates[node, ray] * time
-            c, s = math.cos(angle) / math.sqrt(rays), math.sin(angle) / math.sqrt(rays)
-            for at in range(node * per_node, (node + 1) * per_node):
-                real[at] += c * ray_real[at] - s * ray_imag[at]
-                imag[at] += s * ray_real[at] + c * ray_imag[at]
-
-
-@kernel
 def _fade(
     envs: Ints,
     keys: Words,
     episodes: Ints,
     slots: Ints,
-    age: float,
+    blocks: TapBlocks,
     noise: float,
     mean_gains: Floats,
-    turn_rates: Floats,
     responses: Floats,
     rows: Floats,
-    scratch: Floats,
+    parts: Floats,
+    response: Floats,
 ) -> None:
-    """Write the gains as they were `age` slots ago, with noise of that relative amplitude."""
+    """Write the taps' gains, with noise of that relative amplitude. The last two are scratch."""
     links, taps, subcarriers = mean_gains.shape[1], len(responses), responses.shape[2] // 2
-    real, imag, response = scratch[0, : links * taps], scratch[1], scratch[2]
-    ray_real, ray_imag = scratch[3, : links * taps], scratch[4]
-    response_real, response_imag = response[:subcarriers], response[subcarriers:]
+    real, imag = parts[0], parts[1]
+    response_real, response_imag = response[:subcarriers], response[subcarriers : 2 * subcarriers]
     for env in envs:
         key, episode = keys[env], episodes[env]
-        _fill_taps(key, episode, slots[env] - age, turn_rates, real, imag, ray_real, ray_imag)
+        taps_at(blocks, env, key, episode, slots[env], parts)
         for link in range(links):
             if noise > 0:
-                address = (_ESTIMATION, episode, slots[env] * links + link)
+                address = (ESTIMATION, episode, slots[env] * links + link)
                 fill_rayleigh(key, address, response_real, response_imag)
             for n in range(2 * subcarriers):
                 response[n] = noise * response[n] if noise > 0 else 0.0

@@ -195,6 +195,9 @@ class Simulator:
             self._runner = TaskRunner(self.scenario, self.layout, self.rows, self._clock)
             if old_task := vars(self).pop("_fairness"):
                 self._runner.state = old_task.state(self._fields["weights"])
+            if isinstance(self._source, Cell):
+                self._source = Cell(self.scenario, len(self.rows))
+                self._source.begin(self.everyone, self._clock)
 
     def _follow(self, envs: Ints, seeds: Sequence[Seed] | None, options: Mapping[str, Any]) -> None:
         """Move to the streams, episodes and problems asked for."""
