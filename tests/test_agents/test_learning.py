@@ -34,6 +34,10 @@ def rate_on(problem, name="relaynet"):
     return mean_score(name, Scenario(channels=[problem]), 1)
 
 
+def with_scores(proposal, scores):
+    return proposal._replace(mac=scores, bc=torch.eye(scores.shape[3]).expand_as(scores))
+
+
 def links_of(problem):
     layout = Layout(*problem.shape)
     return Links.of(layout.row(problem)[None], layout, "cpu")
@@ -108,12 +112,29 @@ def test_dead_links_are_avoided_and_extremes_are_survived():
         assert 0 <= rate_on(extreme) <= twr_agents.solve(extreme).upper_bound * (1 + 1e-6)
 
 
+def test_a_decision_never_holds_a_number_for_each_candidate():
+    class Largest(torch.overrides.TorchFunctionMode):
+        size = 0
+
+        def __torch_function__(self, function, types, arguments=(), keywords=None):
+            result = function(*arguments, **keywords or {})
+            self.size = max(self.size, result.numel() if torch.is_tensor(result) else 0)
+            return result
+
+    env = gym.make("TwoWayRelay-v0", users=8, relays=4, subcarriers=512)
+    agent, (observation, _) = twr_agents.make_agent("relaynet", env), env.reset(seed=0)
+    with Largest() as largest:
+        action, _ = agent.predict(observation)
+    assert 512**2 <= largest.size <= 512**2 + 32 * (8 * 4 * 512)
+    assert env.step(action)[1] > 0.95 * twr_agents.solve(env.unwrapped.problem).rate
+
+
 def test_the_relaxed_rate_of_sharp_scores_is_the_true_rate():
     problem, torch_seed = random_problem(3, 2, 2, 5), torch.manual_seed(0)
     proposal = twr_agents.RelayNet()(links_of(problem))
     scores = torch.zeros_like(proposal.scores)
     scores[0, [0, 1, 2, 3, 3], range(5), torch.randperm(5, generator=torch_seed)] = 40
-    sharp = proposal._replace(scores=scores)
+    sharp = with_scores(proposal, scores)
     rate = problem.rate(sharp.best().allocation(0, problem.relay_power))
     assert relaxed_rate(sharp, links_of(problem)).item() * problem.weights.max() == pytest.approx(
         rate, rel=1e-4
@@ -129,9 +150,9 @@ def test_log_probabilities_are_those_of_the_samples():
     torch.manual_seed(0)
     links, instance = links_of(random_problem(0)), torch.zeros(100_000, dtype=torch.int64)
     proposal = twr_agents.RelayNet()(links)
-    proposal = proposal._replace(scores=torch.randn_like(proposal.scores))
+    proposal = with_scores(proposal, torch.randn_like(proposal.scores))
     other = proposal._replace(
-        scores=0.5 * proposal.scores, mac_power=proposal.mac_power + 0.3 * torch.randn(1, 4, 3)
+        mac=0.5 * proposal.mac, mac_power=proposal.mac_power + 0.3 * torch.randn(1, 4, 3)
     )
     p = AllocationDistribution(proposal, instance, torch.tensor(-0.3))
     q = AllocationDistribution(other, instance, torch.tensor(-0.6))

@@ -17,6 +17,8 @@ from twr_agents.networks.rounding import round_relays
 from twr_gym.engine import Decisions
 
 _SINKHORN_ROUNDS = 12
+# A decision scores a few MAC subcarriers at a time, so its memory is N² + M·K·N.
+_SCORES_AT_A_TIME = 2**18
 # Scores need to be large for sharp choices. This lets small weights get there.
 _SCORE_SCALE = 4.0
 # A link this far below the instance's rates, in log, is dead: no gain, budget or weight.
@@ -27,7 +29,8 @@ class Proposal(NamedTuple):
     """The network's output. Links are numbered u·K + k.
 
     Attributes:
-        scores: (batch, links, N, N) for giving the pair (i, j) to a link.
+        mac, bc: (batch, links, N, rank + 2) the two halves of a pair's score on a link, which is
+            their dot product. Only training multiplies them all out.
         mac_power, bc_power: (batch, links, N) the two halves of a pair's bid for power.
         summary: (batch, width) the whole instance, for a critic.
         scale: (batch,) a rough rate per subcarrier. Not learned.
@@ -35,13 +38,19 @@ class Proposal(NamedTuple):
         relays: K.
     """
 
-    scores: Tensor
+    mac: Tensor
+    bc: Tensor
     mac_power: Tensor
     bc_power: Tensor
     summary: Tensor
     scale: Tensor
     order: Tensor
     relays: int
+
+    @property
+    def scores(self) -> Tensor:
+        """(batch, links, N, N) for giving the pair (i, j) to a link."""
+        return self.mac @ self.bc.mT
 
     def all_bids(self) -> Tensor:
         """(batch, links, N, N). A relay shares its budget in proportion to its pairs' bids."""
@@ -66,11 +75,15 @@ class Proposal(NamedTuple):
     @torch.no_grad()
     def best(self) -> Decisions:
         """The pairing with the highest total score, by one assignment, and its likely links."""
-        matrices = self.scores.logsumexp(dim=1).cpu().numpy()
+        blocks = self.mac.split(max(1, _SCORES_AT_A_TIME // self.mac.shape[:3].numel()), dim=2)
+        pair_scores = [(block @ self.bc.mT).logsumexp(dim=1) for block in blocks]
+        matrices = torch.cat(pair_scores, dim=1).cpu().numpy()
         columns = np.array([linear_sum_assignment(m, maximize=True)[1] for m in matrices])
-        pairing = torch.as_tensor(columns, device=self.scores.device)
+        pairing = torch.as_tensor(columns, device=self.mac.device)
         instance = torch.arange(len(pairing), device=pairing.device)
-        chances = self.link_scores(instance, pairing).softmax(dim=2).unflatten(2, (-1, self.relays))
+        partners = self.bc[instance[:, None], :, pairing]
+        link_scores = (self.mac.transpose(1, 2) * partners).sum(dim=3)
+        chances = link_scores.softmax(dim=2).unflatten(2, (-1, self.relays))
         rounded = round_relays(chances.sum(dim=2).double().cpu().numpy(), self.order.cpu().numpy())
         relay = torch.as_tensor(rounded, device=pairing.device)
         user = chances.argmax(dim=2).gather(2, relay[..., None])[..., 0]
@@ -78,14 +91,15 @@ class Proposal(NamedTuple):
         return self.decisions(link, pairing, self.bids(instance, link, pairing))
 
     def link_scores(self, instance: Tensor, pairing: Tensor) -> Tensor:
-        """(samples, N, links) for the chosen pairs."""
+        """(samples, N, links) for the chosen pairs, of many samples from few instances."""
         mac = torch.arange(pairing.shape[1], device=pairing.device)
         return self.scores[instance[:, None], :, mac, pairing]
 
     def soft_choices(self) -> tuple[Tensor, Tensor]:
         """The probabilities of each pair, (batch, N, N), and of its links, (batch, links, N, N)."""
-        top = self.scores.detach().amax(dim=1, keepdim=True)
-        odds = (self.scores - top).clamp(min=-30).exp()  # The clamp avoids slow subnormal floats.
+        scores = self.scores
+        top = scores.detach().amax(dim=1, keepdim=True)
+        odds = (scores - top).clamp(min=-30).exp()  # The clamp avoids slow subnormal floats.
         total = odds.sum(dim=1, keepdim=True)
         return _sinkhorn((top + total.log())[:, 0]), odds / total
 
@@ -156,9 +170,9 @@ class RelayNet(nn.Module):
         )
         dead = merit.amax(dim=3, keepdim=True).flatten(1, 2)[..., None] < _DEAD_MERIT
         mac_bias, one = mac_bias - _DEAD_PENALTY * dead, torch.ones_like(mac_bias)
-        mac = _SCORE_SCALE * torch.cat([mac, mac_bias, one], dim=-1)
         return Proposal(
-            scores=mac @ torch.cat([bc, one, bc_bias], dim=-1).mT,
+            mac=_SCORE_SCALE * torch.cat([mac, mac_bias, one], dim=-1),
+            bc=torch.cat([bc, one, bc_bias], dim=-1),
             mac_power=mac_power[..., 0],
             bc_power=bc_power[..., 0],
             summary=state.mean(dim=3).amax(dim=(1, 2)),

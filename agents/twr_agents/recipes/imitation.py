@@ -18,7 +18,7 @@ class ImitationLearner(DirectLearner):
 
 def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
     """Cross-entropy of the expert's pairs and links, plus the squared error of its powers."""
-    device = proposal.scores.device
+    device = proposal.mac.device
     pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
     link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
 
