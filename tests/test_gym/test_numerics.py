@@ -37,3 +37,14 @@ def test_draws_are_circular_gaussians():
     for part in (real, imag):
         assert stats.kstest(part * np.sqrt(2), "norm").pvalue > 0.01
     assert abs(np.corrcoef(real, imag)[0, 1]) < 0.015
+
+
+def test_the_single_precision_logarithm_and_the_sort_keys():
+    log1p = numba.njit(lambda x: simd.single_log1p(x))
+    values = np.geomspace(1e-30, 1e30, 20_001).astype(np.float32)
+    np.testing.assert_allclose(list(map(log1p, values)), np.log1p(values.astype(float)), rtol=5e-7)
+
+    both_ways = numba.njit(lambda x: (simd.sort_key(x), simd.from_sort_key(simd.sort_key(x))))
+    ordered = [-np.inf, -3.0, -1e-300, 0.0, 1e-300, 2.0, np.inf]
+    keys, again = zip(*map(both_ways, ordered), strict=True)
+    assert (list(again), list(keys)) == (ordered, sorted(set(keys)))

@@ -53,7 +53,8 @@ class Watch:
 
     def finished(self, count: int) -> None:
         self._done, self._search = self._done + count, None
-        self.show()
+        if self._done < self._total:
+            self.show()
 
     def close(self) -> None:
         self.stop[0] = 1

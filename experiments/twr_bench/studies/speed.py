@@ -75,7 +75,7 @@ def _against_cvxpy(quick: bool) -> Rows:
 
 def _workers(quick: bool) -> Rows:
     """Two separate processes show what the cores allow: virtual ones may share a real one."""
-    problems = _problems(50 if quick else 200)
+    problems = _problems(50 if quick else 1000)
     with open_pool(workers=2) as pool:
 
         def in_processes() -> None:
@@ -136,9 +136,10 @@ def _growth(quick: bool) -> Rows:
 
 
 def _envs(quick: bool) -> Rows:
+    fair: Any = gym.make_vec("TwoWayRelayFair-v0", 256, autoreset_mode="SameStep")
     cartpole, single = gym.make("CartPole-v1"), gym.make(DEFAULT_ENV_ID)
     vector = gym.make_vec(DEFAULT_ENV_ID, 256, autoreset_mode="SameStep")
-    for env in (cartpole, single, vector):
+    for env in (cartpole, single, vector, fair):
         env.reset(seed=0)
     action, actions, count = single.action_space.sample(), vector.action_space.sample(), 2048
 
@@ -156,10 +157,14 @@ def _envs(quick: bool) -> Rows:
         for _ in range(count // 256):
             vector.step(actions)
 
-    peer, *ours = (
-        1e6 * t / count for t in _in_turns(3 if quick else 11, balance, decide, decide_in_vector)
-    )
-    names = "One decision, in CartPole steps", "The same in a vector of 256"
+    def decide_in_episodes() -> None:  # Whole ones, since the fading is drawn in blocks.
+        for _ in range(slots):
+            fair.step(actions)
+
+    slots = fair.get_attr("scenario")[0].slots
+    times = _in_turns(3 if quick else 11, balance, decide, decide_in_vector, decide_in_episodes)
+    peer, *ours = 1e6 * np.divide(times, [count, count, count, 256 * slots])
+    names = "One decision, in CartPole steps", "The same in a vector of 256", "The same, Fair"
     return [
         (name, f"{t / peer:.2f}", f"{t:.1f} µs, {peer:.1f} µs")
         for name, t in zip(names, ours, strict=True)
