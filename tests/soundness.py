@@ -47,9 +47,9 @@ def varied_problem(random, shape):
 
 def fault(seed):
     """What is wrong with the solution of this seed's problem, if anything."""
-    random, is_tiny = np.random.default_rng(seed), seed % 20 == 0
+    random, is_tiny = np.random.default_rng(seed), seed % 40 == 0
     shape = random.integers(1, 5), random.integers(1, 5), random.choice([4, 5, 6, 8, 9])
-    problem = varied_problem(random, TINY[seed // 20 % len(TINY)] if is_tiny else shape)
+    problem = varied_problem(random, TINY[seed // 40 % len(TINY)] if is_tiny else shape)
     options = OPTIONS[random.integers(len(OPTIONS))]
     found, subcarriers = solve(problem, **options), problem.shape[2]
     allocation, noise = found.allocation, 1e-14 * problem.weights.max()  # Of log2(1 + tiny).

@@ -54,4 +54,5 @@ class Problems(NamedTuple):
         unused = np.zeros((batch, users)), np.zeros((batch, users)), np.zeros((batch, relays))
         arrays: Any = *self[:-1], np.ones((batch, relays)), *decisions[:3], power, rates, *unused
         score(everyone, *arrays)
-        return list(map(Allocation, *decisions[:3], power)), rates
+        pairing, user, relay, _ = decisions
+        return [Allocation(pairing[n], user[n], relay[n], power[n]) for n in range(batch)], rates

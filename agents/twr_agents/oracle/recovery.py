@@ -27,6 +27,9 @@ from twr_agents.oracle.workspace import Scratch
 from twr_gym.engine import Decisions
 from twr_gym.numerics import Floats, Ints, keep_small, kernel, routine
 
+# The `least_gain` for a start, which need not be perfect.
+_POLISHING_GAIN = 0.1
+
 
 class Incumbent(NamedTuple):
     """The best feasible allocation so far. For a batch, every array has a leading axis.
@@ -70,7 +73,18 @@ def refined(
         np.full(batch, np.inf if polish else 0.0),
         Scratch.empty(max(nodes, subcarriers), relays),
     )
-    recover(scaled, limits.ceiling, bundles, sizes, best, good_enough, True, *scratch, stop)
+    recover(
+        scaled,
+        limits.ceiling,
+        bundles,
+        sizes,
+        best,
+        good_enough,
+        _POLISHING_GAIN,
+        True,
+        *scratch,
+        stop,
+    )
     return best
 
 
@@ -82,6 +96,7 @@ def recover(
     sizes: Ints,
     bests: Incumbent,
     good_enough: Floats,
+    least_gain: float,
     polished: bool,
     table: Floats,
     labels: Ints,
@@ -91,7 +106,8 @@ def recover(
     """Try each problem's assignments, then improve its best until that is `good_enough`.
 
     `bundles` is (batch, S, 3, N), of which `sizes` are in use. A best that is already `polished`
-    is left alone, unless one of the assignments beats it.
+    is left alone, unless one of the assignments beats it. A single link is changed only if that
+    may add `least_gain` times a pair's mean rate.
     """
     keep_small()
     for n in range(len(bundles)):
@@ -135,10 +151,11 @@ def recover(
             for i in range(subcarriers):
                 for k in range(len(best.prices)):
                     j, count = best.assignment[PAIRING, i], 0
+                    bar = best.profits[i] + least_gain * best.rate[0] / subcarriers
                     for u in range(users):
                         lead = first_gain(scaled, i, j, u, k) / best.prices[k]
                         differs = (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
-                        if differs and rough_bound(ceilings[n, u, k, i], lead) > best.profits[i]:
+                        if differs and rough_bound(ceilings[n, u, k, i], lead) > bar:
                             load(table, count, scaled, i, j, u, k, best.prices[k])
                             user_of[count] = u
                             count += 1
@@ -148,7 +165,7 @@ def recover(
                     top = 0
                     for c in range(count):
                         top = c if table[PROFIT, c] > table[PROFIT, top] else top
-                    if table[PROFIT, top] > best.profits[i]:
+                    if table[PROFIT, top] > bar:
                         best.trial[USER, i], best.trial[RELAY, i] = user_of[top], k
                         improved |= _attempt(scaled, best, table, labels[0], relays)
 

@@ -175,7 +175,7 @@ class Solver:
         self, bundles: Ints, sizes: Ints, good_enough: Floats, polished: bool = False
     ) -> None:
         recover(
-            self.scaled, self.limits.ceiling, bundles, sizes, self.best, good_enough, polished,
-            *self.scratch, self.watch.stop,
+            self.scaled, self.limits.ceiling, bundles, sizes, self.best, good_enough, 0.0,
+            polished, *self.scratch, self.watch.stop,
         )  # fmt: skip
         self.watch.check()
