@@ -112,6 +112,22 @@ def test_a_killed_benchmark_resumes(twr):
     np.testing.assert_allclose(resumed / anew, [2] * 100 + [1] * 150)
 
 
+def test_its_results_are_reused_and_stand_beside_new_ones(twr):
+    shutil.copytree(SAVED / "published", "out")
+    finished = twr("bench", "--suite", "fair", "--agents", "relaynet,relay-ppo", "--out", "out")
+    assert finished.err.count("from release 0.1.0") == 3
+
+    new = (ROOT / "experiments/results").glob("fair-v1.*")
+    merged = twr("leaderboard", "out", *new, "--json").by_agent()
+    assert merged["oracle"]["fair_rate"] == pytest.approx(2.2912, abs=1e-4)
+    assert merged["oracle-sum-rate"]["jain_index"] == pytest.approx(0.490, abs=1e-3)
+    assert "oracle-quick" in merged
+    assert (
+        "Timed with another release"
+        in twr("leaderboard", "out", ROOT / "experiments/results/fair-v1.rra.result.json").out
+    )
+
+
 def test_an_sb3_zip_opens_and_trains_on():
     env = gym.make(SMALL)
     model = PPO.load(SAVED / "relay_policy.zip", env)

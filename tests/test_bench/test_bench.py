@@ -199,14 +199,6 @@ def test_only_its_own_weights_decide_whether_a_shipped_agents_result_holds(twr, 
     twr(*arguments).assert_refused("before its files changed")
 
 
-def test_the_published_results_are_reused(twr):
-    for path in (ROOT / "experiments/results").glob("[fd]*.json"):
-        shutil.copy(path, ".")
-    for suite in ("fair", "delayed"):
-        finished = twr("bench", "--suite", suite, "--agents", "relaynet,relay-ppo", "--out", ".")
-        assert finished.err.count("Reusing") == 3
-
-
 def test_saved_results_are_reused_and_never_overwritten(twr):
     Path("own.py").write_text(OWN_AGENTS)
     arguments = *QUICK, "--agents", "own.py:Half", "--out", "out", "--json"

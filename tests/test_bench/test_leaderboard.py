@@ -182,7 +182,7 @@ def test_the_published_results_are_whole():
 @pytest.mark.parametrize(
     ("name", "agents", "count"),
     [
-        ("paper-v1", ("oracle", "rra", "relaynet"), 10),
+        ("paper-v1", ("oracle", "oracle-quick", "rra", "relaynet"), 10),
         ("delayed-v1", ("oracle", "rra", "relaynet"), 10),
         ("fair-v1", ("oracle", "oracle-sum-rate", "epa", "relaynet"), 3),
     ],
@@ -190,8 +190,11 @@ def test_the_published_results_are_whole():
 def test_published_scores_can_be_repeated(name, agents, count):
     scenario = frozen_suites(name)[0].scenario
     for agent in agents:
-        published = Result.read(ROOT / f"experiments/results/{name}.{agent}.result.json").scores
         again = play(make_agent(agent, scenario), scenario, STREAM, range(count))
-        assert set(again) == set(published) - {"bound"}
-        for metric, values in again.items():
-            assert values.mean() == pytest.approx(published[metric][:count].mean(), rel=1e-3)
+        file = f"{name}.{agent}.result.json"
+        of_0_1 = (ROOT / "tests/data/release-0.1/published").glob(file)
+        for path in (ROOT / "experiments/results" / file, *of_0_1):
+            published = Result.read(path).scores
+            assert set(again) == set(published) - {"bound"}
+            for metric, values in again.items():
+                assert values.mean() == pytest.approx(published[metric][:count].mean(), rel=1e-3)

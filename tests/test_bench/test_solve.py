@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 
 from support import ROOT, formula_rate
+from twr_agents import solve
 from twr_gym import Allocation, load_problems
 
 EXAMPLE = ROOT / "examples/channels.csv"
@@ -48,3 +49,9 @@ def test_a_mistake_gets_one_line(twr):
     twr("solve", EXAMPLE, "--axes", "user").assert_refused("does not apply")
     twr("solve", "mine.csv").assert_refused("mine.csv: no header")
     assert Path("mine.csv").read_text() == "keep"
+
+
+def test_the_passes_can_be_limited(twr):
+    file = ROOT / "examples/channels.csv"
+    printed = json.loads(twr("solve", file, "--max-passes", 1, "--json").out.splitlines()[0])
+    assert printed["upper_bound"] == solve(load_problems(file)[0], max_passes=1).upper_bound

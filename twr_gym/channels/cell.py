@@ -4,6 +4,7 @@ A link joins a node to a relay. Node 0 is the base station and node 1 + u is use
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -59,12 +60,10 @@ class Cell:
         if scenario.csi_delay_ms:
             self._old_taps = TapBlocks.empty(scenario.csi_delay_ms / scenario.slot_ms, *sizes)
         self._noise = math.sqrt(from_db(scenario.csi_noise_db))
-        self._scratch = np.empty((4, max(links, 2 * scenario.subcarriers)))
-        self._tap_parts = np.empty((2, taps))
+        self._scratch = np.empty((4, links))
+        self._tap_parts, self._response = np.empty((2, taps)), np.empty(2 * scenario.subcarriers)
 
     def begin(self, envs: Ints, clock: Clock) -> None:
-        self._taps.forget(envs)
-        self._old_taps.forget(envs)
         _place(
             envs, clock.keys, clock.episodes, self._propagation, self._relay_positions,
             self.user_positions, self._mean_gains, self._scratch,
@@ -91,9 +90,10 @@ class Cell:
     def _write(
         self, envs: Ints, clock: Clock, rows: Floats, blocks: TapBlocks, noise: float
     ) -> None:
+        plain: Any = tuple(blocks)  # Numba takes microseconds to recognise a named one.
         _fade(
-            envs, clock.keys, clock.episodes, clock.slots, blocks, noise,
-            self._mean_gains, self._responses, rows, self._tap_parts, self._scratch[0],
+            envs, clock.keys, clock.episodes, clock.slots, plain, noise,
+            self._mean_gains, self._responses, rows, self._tap_parts, self._response,
         )  # fmt: skip
 
 
@@ -165,7 +165,7 @@ def _fade(
     """Write the taps' gains, with noise of that relative amplitude. The last two are scratch."""
     links, taps, subcarriers = mean_gains.shape[1], len(responses), responses.shape[2] // 2
     real, imag = parts[0], parts[1]
-    response_real, response_imag = response[:subcarriers], response[subcarriers : 2 * subcarriers]
+    response_real, response_imag = response[:subcarriers], response[subcarriers:]
     for env in envs:
         key, episode = keys[env], episodes[env]
         taps_at(blocks, env, key, episode, slots[env], parts)

@@ -49,11 +49,6 @@ class TapBlocks(NamedTuple):
         phasors = np.zeros((rays, block, 2, 2))
         return cls(age, turn_rates, bs_taps, values, starts, phasors, np.zeros((2, taps)))
 
-    def forget(self, envs: Ints) -> None:
-        """For new episodes."""
-        if self.values.shape[2] > 1:
-            self.starts[envs] = -1
-
 
 @kernel
 def taps_at(blocks: TapBlocks, env: int, key: Words, episode: int, slot: int, taps: Floats) -> None:
@@ -64,7 +59,7 @@ def taps_at(blocks: TapBlocks, env: int, key: Words, episode: int, slot: int, ta
         fill_rayleigh(key, (FADING, episode, 0), taps[0], taps[1])
         return
     own, start = values[env if block > 1 else 0], slot - slot % block
-    if block == 1 or starts[env] != start:
+    if slot == 0 or block == 1 or starts[env] != start:  # Slot 0 is of a new episode.
         if starts[-1] != start:  # Envs in step share these.
             for ray in range(rays):
                 for step in range(block):

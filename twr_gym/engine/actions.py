@@ -88,8 +88,9 @@ class FlatActions(ActionCoding):
         if array.dtype != np.float32:
             array = np.clip(array.astype(np.float64), -1, 1).astype(np.float32)
         tables = np.ascontiguousarray(array).reshape(-1, *self._table_shape)
-        keys, share = np.empty(tables.shape[:2]), np.empty(tables.shape[:2])
-        user, relay = np.empty(keys.shape, np.int64), np.empty(keys.shape, np.int64)
+        shape = len(tables), self.subcarriers
+        keys, share = np.empty(shape), np.empty(shape)
+        user, relay = np.empty(shape, np.int64), np.empty(shape, np.int64)
         _read_tables(tables, self.relays, keys, user, relay, share)
         return _made_feasible(keys, user, relay, share, self.relays)
 

@@ -1,5 +1,6 @@
 """A slot as one row of numbers: the simulator's state, and the order of the observation."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -37,7 +38,12 @@ class Layout:
         """The gains come first."""
         return self._slices["ms_gain"].stop
 
-    @property
+    @functools.cached_property
+    def settings(self) -> slice:
+        """The problem's weights and powers."""
+        return slice(self.gain_count, self.problem_size)
+
+    @functools.cached_property
     def problem_size(self) -> int:
         return self._slices["relay_power"].stop
 

@@ -23,6 +23,8 @@ from twr_gym.tasks import Transmission
 Seed = int | None
 Options = Mapping[str, Any] | None
 
+_ALL = slice(None)
+
 
 class Outcome(NamedTuple):
     """The result of a step. Each array has a row for every env; the reward is 0 if it sat out."""
@@ -83,7 +85,7 @@ class Simulator:
         self._source.begin(envs, self._clock)
         if self._last_step:
             self._last_step[2][where] = False
-        self._write_slot(envs, is_first=True)
+        self._write_slot(envs, where, is_first=True)
         self._running[where] = True
 
     def observe(self) -> Coded:
@@ -122,7 +124,7 @@ class Simulator:
         # Even the last step shows a real next slot, which a critic can bootstrap from.
         self._last_step = self.rows.copy(), decisions, acted
         self._clock.slots[where] += 1
-        self._write_slot(envs)
+        self._write_slot(envs, where)
         ended = acted & (self._clock.slots == self.scenario.slots)
         self._running[ended] = False
         if self._runner.task.terminates:
@@ -163,12 +165,12 @@ class Simulator:
 
     def _where(self, envs: Ints) -> Where:
         """A slice where one will do: it indexes several times faster."""
-        return slice(None) if len(envs) == len(self.everyone) else envs
+        return _ALL if len(envs) == len(self.everyone) else envs
 
-    def _write_slot(self, envs: Ints, is_first: bool = False) -> None:
-        where, layout = self._where(envs), self.layout
+    def _write_slot(self, envs: Ints, where: Where, is_first: bool = False) -> None:
+        layout = self.layout
         given = [env for env in envs.tolist() if env in self._given] if self._given else []
-        self.rows[where, layout.gain_count : layout.problem_size] = self._settings
+        self.rows[where, layout.settings] = self._settings
         self._source.write(envs, self._clock, self.rows)
         for env in given:
             self.rows[env, : layout.problem_size] = self._given[env]

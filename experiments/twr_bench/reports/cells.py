@@ -1,6 +1,7 @@
 """A table's columns as text, shared by the terminal, Markdown and HTML."""
 
 import functools
+import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -125,4 +126,10 @@ def caption(table: Table) -> str:
     if suite.ranking.name != "rate":
         words = filter(None, (suite.ranking.title, suite.ranking.meaning))
         text += f" Ranked by {visible(': '.join(words))}."
+    by_release = {row.agent: row.runs[0].release for row in table.rows}
+    usual = statistics.mode(by_release.values()) if by_release else ""
+    if others := [visible(agent) for agent, release in by_release.items() if release != usual]:
+        text += (
+            f" Timed with another release, and so perhaps on another machine: {', '.join(others)}."
+        )
     return text

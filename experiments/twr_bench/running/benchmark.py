@@ -81,8 +81,8 @@ class Benchmark:
                         f"{path} is of {contestant.label!r} from before its files changed; choose "
                         "another --out, or remove that result."
                     )
-                release = saved.versions.get("twr-gym")
-                origin = "" if release == _versions()["twr-gym"] else f", from release {release}"
+                is_current = saved.release == _versions()["twr-gym"]
+                origin = "" if is_current else f", from release {saved.release}"
                 notes.append(f"Reusing {path}{origin}; remove it to score that agent again.")
         return notes
 

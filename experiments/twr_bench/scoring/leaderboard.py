@@ -65,8 +65,10 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
             raise ValueError(f"{first_path} and {path} hold different scores; one is damaged.")
         # Every run has the oracle, so the same result may well arrive more than once.
         twin = distinct.setdefault((result.agent, result.digest), result)
+        # Another release may break the solver's near-ties differently.
+        slack = 1e-4 if twin.release == result.release else 3e-3
         if not np.isclose(
-            twin.scores["rate"].mean(), result.scores["rate"].mean(), rtol=1e-4, atol=0
+            twin.scores["rate"].mean(), result.scores["rate"].mean(), rtol=slack, atol=0
         ):
             raise ValueError(
                 f"{path} disagrees with another result of {result.agent!r}; keep one of them."

@@ -63,6 +63,11 @@ class Result:
     versions: dict[str, str]
     scores: Scores
 
+    @property
+    def release(self) -> str:
+        """Of twr-gym, which scored it."""
+        return self.versions.get("twr-gym", "unknown")
+
     def write(self, folder: Path) -> None:
         content = asdict(self) | {"scores": {k: v.tolist() for k, v in self.scores.items()}}
         write_document(result_path(folder, self.suite.name, self.agent), *_FORMAT, content)

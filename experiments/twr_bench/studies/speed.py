@@ -113,6 +113,7 @@ def _growth(quick: bool) -> Rows:
 
     def peak_mib(**keywords: int) -> float:
         (problem,) = _problems(1, **keywords)
+        solve(problem)  # Loading the kernels must not count.
         tracemalloc.start()  # The kernels allocate nothing, so this sees it all.
         solve(problem)
         peak = tracemalloc.get_traced_memory()[1]
