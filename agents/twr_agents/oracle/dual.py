@@ -19,7 +19,7 @@ from twr_agents.oracle.pricing import (
 )
 from twr_agents.oracle.scaled import PAIRING, Limits, ScaledProblem
 from twr_agents.oracle.workspace import Profits
-from twr_gym.numerics import Floats, Ints, keep_small, section
+from twr_gym.numerics import Floats, Ints, section
 
 # A pass may overstate the dual function by this share of what the search has yet to close,
 # and always by this share of itself.
@@ -50,11 +50,11 @@ def dual_function(
         rent, assignment: An earlier pass's, as a guide to what matters. They receive this one's.
         owner: From `auction_room`.
     """
-    keep_small()
     subcarriers, cost = len(rent), 0.0
     for price in prices:
         cost += price
     bound_links(scaled, limits, prices, profits.rough)
+    # The earlier assignment, priced anew, tells about what surplus to expect. Less is safer.
     mean = price_assignment(scaled, assignment, prices, table) / subcarriers
     for i in range(subcarriers):
         profits.surplus[i] = table[PROFIT, i] - rent[assignment[PAIRING, i]] - 0.05 * mean

@@ -48,10 +48,8 @@ def _choose_links(snr: Floats, reach: Floats, weights: Floats, assignments: Ints
                 for k in range(relays):
                     to_bs, to_ms = share * reach[n, 0, k, j], share * reach[n, 1 + u, k, j]
                     both = two_way_snr(snr[n, 1 + u, k, i], snr[n, 0, k, i], to_bs, to_ms)
-                    top_snr, relay = (
-                        both if both > top_snr else top_snr,
-                        k if both > top_snr else relay,
-                    )
+                    relay = k if both > top_snr else relay
+                    top_snr = max(top_snr, both)
                 rate = weights[n, u] * log_of_sum(1.0, top_snr)
                 if rate > top_rate:
                     top_rate, assignments[n, USER, i], assignments[n, RELAY, i] = rate, u, relay
@@ -77,12 +75,8 @@ def _pair(
                 rates[i, j] = top_snr[j] = 0.0
             for u in range(0 if stop[0] else nodes - 1):
                 for k in range(relays):
-                    a, b, to_bs, to_ms = (
-                        snr[1 + u, k, i],
-                        snr[0, k, i],
-                        reach[0, k],
-                        reach[1 + u, k],
-                    )
+                    a, b = snr[1 + u, k, i], snr[0, k, i]
+                    to_bs, to_ms = reach[0, k], reach[1 + u, k]
                     for j in range(subcarriers):
                         both = two_way_snr(a, b, share * to_bs[j], share * to_ms[j])
                         top_snr[j] = max(top_snr[j], both)

@@ -35,7 +35,7 @@ class Incumbent(NamedTuple):
     """The best feasible allocation so far. For a batch, every array has a leading axis.
 
     Attributes:
-        rate: (1,)
+        rate: (1,) −1 until there is one.
         assignment: (3, N)
         shares: (N,) of the relay's budget.
         prices: (K,) each relay's marginal rate.
@@ -69,22 +69,11 @@ def refined(
     batch, nodes, relays, subcarriers = scaled.snr.shape
     best = Incumbent.none(batch, relays, subcarriers)
     bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.ones(batch, np.int64)
-    good_enough, scratch = (
-        np.full(batch, np.inf if polish else 0.0),
-        Scratch.empty(max(nodes, subcarriers), relays),
-    )
+    good_enough = np.full(batch, np.inf if polish else 0.0)
     recover(
-        scaled,
-        limits.ceiling,
-        bundles,
-        sizes,
-        best,
-        good_enough,
-        _POLISHING_GAIN,
-        True,
-        *scratch,
-        stop,
-    )
+        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True,
+        *Scratch.empty(max(nodes, subcarriers), relays), stop,
+    )  # fmt: skip
     return best
 
 

@@ -86,6 +86,7 @@ def _scale(
     for n in range(batch):
         for node in range(nodes):
             power = (ms_power[n, 0] if node else bs_power[n, 0]) / subcarriers
+            # The base station has no weight. Its turn writes the last user's, which does no harm.
             weight = scaled_weights[n, node - 1] = _not_tiny(weights[n, node - 1] * BITS_PER_NAT)
             for k in range(relays):
                 gains, top = ms_gain[n, node - 1, k] if node else bs_gain[n, k], 0.0

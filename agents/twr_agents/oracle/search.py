@@ -48,22 +48,15 @@ class Searches(NamedTuple):
     def of(cls, start: Ints, rate: Floats, prices: Floats, rent: Floats) -> "Searches":
         """From a (batch, 3, N) assignment each, and its rate."""
         batch, relays = prices.shape
-        room = (
-            2 * relays + 8
-        )  # The best mixture needs K + 1. Keeping more saves finding them again.
-        assignments, weights = start[:, None].repeat(room, axis=1), np.zeros((batch, room))
-        weights[:, 0], passes = 1.0, np.zeros(batch, np.int64)
-        return cls(
-            rate + np.inf,
-            rate,
-            prices,
-            prices.copy(),
-            rent,
-            assignments,
-            weights,
-            passes + 1,
-            passes,
-        )
+        assignments = start[:, None].repeat(bundle_room(relays), axis=1)
+        weights, passes = np.zeros(assignments.shape[:2]), np.zeros(batch, np.int64)
+        weights[:, 0], bound, size = 1.0, rate + np.inf, passes + 1
+        return cls(bound, rate, prices, prices.copy(), rent, assignments, weights, size, passes)
+
+
+def bundle_room(relays: int) -> int:
+    """The best mixture needs K + 1 assignments. Keeping more saves finding them again."""
+    return 2 * relays + 8
 
 
 @kernel

@@ -13,7 +13,7 @@ from twr_agents.oracle.mixing import Mixer
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.recovery import recover, refined
 from twr_agents.oracle.scaled import is_dead, scale
-from twr_agents.oracle.search import Searches, search
+from twr_agents.oracle.search import Searches, bundle_room, search
 from twr_agents.oracle.watch import Watch
 from twr_agents.oracle.workspace import Profits, Scratch
 from twr_gym.numerics import Floats, Ints
@@ -65,7 +65,8 @@ class Solver:
         self.scaled, self.limits = scale(problems)
         start = unpaired_assignments(self.scaled)
         self.best = refined(self.scaled, self.limits, start, watch.stop, polish)
-        self.scratch = Scratch.empty(subcarriers * max(users * relays, 2 * relays + 8), relays)
+        room = bundle_room(relays)
+        self.scratch = Scratch.empty(subcarriers * max(users * relays, room), relays)
 
         # A relay that the start leaves idle has no price yet, and would outbid all the others.
         # The second floor keeps powers finite after a start that is worth nothing.
@@ -78,7 +79,7 @@ class Solver:
             self.state.bound[dead] = self.state.best_prices[dead] = 0.0
 
         self.profits = Profits.empty(users, relays, subcarriers)
-        self._mixer = Mixer.empty(self.state.weights.shape[1], relays, subcarriers)
+        self._mixer = Mixer.empty(room, relays, subcarriers)
         self._owner = auction_room(subcarriers)
         self._everything = Allowed.everything(users, relays, subcarriers)
         self._passes_per_search = 60 + 20 * relays
@@ -139,14 +140,9 @@ class Solver:
         state, places = self.state, dict[bytes, int]()
         found = state.assignments[0, : state.size[0]]
         first = [places.setdefault(each.tobytes(), s) for s, each in enumerate(found)]
-        distinct, weights = (
-            list(places.values()),
-            np.bincount(first, state.weights[0, : len(found)]),
-        )
-        prices = state.best_prices[0].copy()
-        return Branch(
-            allowed, state.bound.item(), prices, found[distinct], weights[distinct].astype(float)
-        )
+        weights = np.bincount(first, state.weights[0, : len(found)]).astype(np.float64)
+        distinct, prices = list(places.values()), state.best_prices[0].copy()
+        return Branch(allowed, state.bound.item(), prices, found[distinct], weights[distinct])
 
     def _search(self, allowed: Allowed, cutoff: float, precision: float, first_pass: int) -> None:
         last_pass = min(first_pass + self._passes_per_search, self._max_passes)
