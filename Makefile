@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 leaderboard: $(VENV)/.rl
 	$(BIN)/twr train --algo ppo --out runs/ppo $(if $(wildcard runs/ppo/run.json),--resume)
 	$(BIN)/twr bench --suite paper --out runs/leaderboard \
-		--agents oracle,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/ppo
+		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/ppo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
