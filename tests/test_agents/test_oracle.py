@@ -145,6 +145,10 @@ def test_a_slice_of_the_soundness_check():
     assert [fault for seed in range(400) if (fault := soundness.fault(seed))] == []
 
 
+def test_a_proof_goes_on_in_a_branch_that_raised_the_best_rate():
+    assert soundness.fault(181_837) is None
+
+
 @pytest.mark.parametrize("method", ["bundle", "subgradient"])
 def test_each_further_pass_keeps_or_lowers_a_true_bound(method):
     for problem in cell_problems(10, SMALL):

@@ -48,7 +48,13 @@ def close_gap(
             return proved
         solver.report(proved)
         branch, max_branches = heapq.heappop(queue)[2], max_branches - 1
-        branch = solver.relax(branch, precision=0.1 * tolerance, cutoff=cutoff())
+        while True:
+            aim = cutoff()
+            branch = solver.relax(branch, precision=0.1 * tolerance, cutoff=aim)
+            # The search gives up on an aim that is out of reach, but a better allocation raises
+            # the aim. A branch of one assignment cannot be split, so it must search on.
+            if cutoff() == aim or np.count_nonzero(branch.weights) > 1 or solver.is_exhausted:
+                break
 
 
 def _forbid_hopeless_pairs(solver: Solver, allowed: Allowed, cutoff: float) -> float:
