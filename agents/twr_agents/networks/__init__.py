@@ -3,6 +3,14 @@
 from twr_agents.networks.agent import RelayNetAgent
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
-from twr_agents.networks.relaynet import Proposal, RelayNet
+from twr_agents.networks.relaynet import Proposal, RelayNet, link_scores, soft_choices
 
-__all__ = ["AllocationDistribution", "Links", "Proposal", "RelayNet", "RelayNetAgent"]
+__all__ = [
+    "AllocationDistribution",
+    "Links",
+    "Proposal",
+    "RelayNet",
+    "RelayNetAgent",
+    "link_scores",
+    "soft_choices",
+]

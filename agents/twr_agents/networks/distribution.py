@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from twr_agents.networks.relaynet import Proposal
+from twr_agents.networks.relaynet import Proposal, link_scores, soft_choices
 from twr_gym.engine import Decisions
 
 # Keeps every free BC subcarrier possible, however sure the network is of a taken one.
@@ -27,8 +27,8 @@ class AllocationDistribution:
 
     def __init__(self, proposal: Proposal, instance: Tensor, log_std: Tensor) -> None:
         self._proposal, self._instance, self._log_std = proposal, instance, log_std
-        order = proposal.order
-        odds = proposal.soft_choices()[0].take_along_dim(order[..., None], dim=1) + _LEAST_ODDS
+        order, self._scores = proposal.order, proposal.scores
+        odds = soft_choices(self._scores)[0].take_along_dim(order[..., None], dim=1) + _LEAST_ODDS
         self._order, self._odds_by_turn = order[instance], odds[instance]
         self._log_odds = odds.log()
 
@@ -39,7 +39,7 @@ class AllocationDistribution:
             choices.append(_draw(odds * free))
             free.scatter_(1, choices[-1], 0.0)
         pairing = torch.empty_like(self._order).scatter_(1, self._order, torch.cat(choices, dim=1))
-        link = _draw(self._proposal.link_scores(self._instance, pairing).softmax(dim=2))[..., 0]
+        link = _draw(link_scores(self._scores, self._instance, pairing).softmax(dim=2))[..., 0]
         bids = self._proposal.bids(self._instance, link, pairing)
         noise = (self._log_std.exp() * torch.randn_like(bids)).exp()
         return self._proposal.decisions(link, pairing, bids * noise)
@@ -53,7 +53,7 @@ class AllocationDistribution:
         device = self._order.device
         pairing, user, relay, share = (torch.as_tensor(a, device=device) for a in decisions)
         link = user * self._proposal.relays + relay
-        link_logs = self._proposal.link_scores(self._instance, pairing).log_softmax(dim=2)
+        link_logs = link_scores(self._scores, self._instance, pairing).log_softmax(dim=2)
         log_prob, entropy = self._evaluate_pairing(pairing)
         log_prob = log_prob + link_logs.gather(2, link[..., None])[..., 0]
         log_prob = log_prob + self._share_log_density(pairing, link, share.float())

@@ -49,7 +49,7 @@ class Proposal(NamedTuple):
 
     @property
     def scores(self) -> Tensor:
-        """(batch, links, N, N) for giving the pair (i, j) to a link."""
+        """(batch, links, N, N) for giving the pair (i, j) to a link. Computed at each use."""
         return self.mac @ self.bc.mT
 
     def all_bids(self) -> Tensor:
@@ -82,26 +82,27 @@ class Proposal(NamedTuple):
         pairing = torch.as_tensor(columns, device=self.mac.device)
         instance = torch.arange(len(pairing), device=pairing.device)
         partners = self.bc[instance[:, None], :, pairing]
-        link_scores = (self.mac.transpose(1, 2) * partners).sum(dim=3)
-        chances = link_scores.softmax(dim=2).unflatten(2, (-1, self.relays))
+        by_link = (self.mac.transpose(1, 2) * partners).sum(dim=3)
+        chances = by_link.softmax(dim=2).unflatten(2, (-1, self.relays))
         rounded = round_relays(chances.sum(dim=2).double().cpu().numpy(), self.order.cpu().numpy())
         relay = torch.as_tensor(rounded, device=pairing.device)
         user = chances.argmax(dim=2).gather(2, relay[..., None])[..., 0]
         link = user * self.relays + relay
         return self.decisions(link, pairing, self.bids(instance, link, pairing))
 
-    def link_scores(self, instance: Tensor, pairing: Tensor) -> Tensor:
-        """(samples, N, links) for the chosen pairs, of many samples from few instances."""
-        mac = torch.arange(pairing.shape[1], device=pairing.device)
-        return self.scores[instance[:, None], :, mac, pairing]
 
-    def soft_choices(self) -> tuple[Tensor, Tensor]:
-        """The probabilities of each pair, (batch, N, N), and of its links, (batch, links, N, N)."""
-        scores = self.scores
-        top = scores.detach().amax(dim=1, keepdim=True)
-        odds = (scores - top).clamp(min=-30).exp()  # The clamp avoids slow subnormal floats.
-        total = odds.sum(dim=1, keepdim=True)
-        return _sinkhorn((top + total.log())[:, 0]), odds / total
+def link_scores(scores: Tensor, instance: Tensor, pairing: Tensor) -> Tensor:
+    """(samples, N, links) for the chosen pairs, of many samples from few instances."""
+    mac = torch.arange(pairing.shape[1], device=pairing.device)
+    return scores[instance[:, None], :, mac, pairing]
+
+
+def soft_choices(scores: Tensor) -> tuple[Tensor, Tensor]:
+    """The probabilities of each pair, (batch, N, N), and of its links, (batch, links, N, N)."""
+    top = scores.detach().amax(dim=1, keepdim=True)
+    odds = (scores - top).clamp(min=-30).exp()  # The clamp avoids slow subnormal floats.
+    total = odds.sum(dim=1, keepdim=True)
+    return _sinkhorn((top + total.log())[:, 0]), odds / total
 
 
 def _bid(logit: Tensor) -> Tensor:

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from twr_agents.networks import Links, Proposal
+from twr_agents.networks import Links, Proposal, soft_choices
 from twr_agents.recipes.direct import DirectLearner
 from twr_gym.engine import Simulator
 
@@ -27,7 +27,7 @@ def relaxed_rate(proposal: Proposal, truth: Links, possible: Links | None = None
     Under imperfect CSI one truth is a noisy guide. `possible` then has several for each
     instance, one after another, and the likeliest candidates get their mean rate over those.
     """
-    pairing, link = proposal.soft_choices()
+    pairing, link = soft_choices(proposal.scores)
     batch, _, subcarriers = pairing.shape
     by_relay = (batch, -1, proposal.relays, subcarriers, subcarriers)
     chance, bids = (pairing[:, None] * link).view(by_relay), proposal.all_bids().view(by_relay)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from twr_agents.classical import apply, oracle_rule
-from twr_agents.networks import Proposal
+from twr_agents.networks import Proposal, link_scores, soft_choices
 from twr_agents.oracle import Problems
 from twr_agents.recipes.direct import DirectLearner
 from twr_gym.engine import Decisions, Simulator
@@ -22,8 +22,9 @@ def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
     pairing, user, relay, share = (torch.as_tensor(array, device=device) for array in expert)
     link, instance = user * proposal.relays + relay, torch.arange(len(pairing), device=device)
 
-    pair_chance = proposal.soft_choices()[0].gather(2, pairing[..., None])[..., 0]
-    link_logs = proposal.link_scores(instance, pairing).log_softmax(dim=2)
+    scores = proposal.scores
+    pair_chance = soft_choices(scores)[0].gather(2, pairing[..., None])[..., 0]
+    link_logs = link_scores(scores, instance, pairing).log_softmax(dim=2)
     surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
     bids = proposal.bids(instance, link, pairing)
     power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
