@@ -20,19 +20,16 @@ from twr_gym import Problem
 Answer = TypeVar("Answer")
 
 # A batch holds about this many candidates: some tens of milliseconds of work.
-_CANDIDATES_PER_BATCH = 2**20
+_CANDIDATES_PER_BATCH, _LARGEST_BATCH = 2**20, 256
 # With fewer candidates, counted K² times for the passes that they need, every call is brief.
 _BRIEF = 2**25
 
 
-def batch_size(shape: tuple[int, ...]) -> int:
-    """For these (users, relays, subcarriers)."""
-    users, relays, subcarriers = shape
-    return max(1, min(256, _CANDIDATES_PER_BATCH // (users * relays * subcarriers**2)))
-
-
-def split(problems: Problems) -> list[Problems]:
-    count, step = problems.shape[0], batch_size(problems.shape[1:])
+def split(problems: Problems, most: int = _LARGEST_BATCH) -> list[Problems]:
+    """Into batches that are each soon done, of at most so many problems."""
+    count, users, relays, subcarriers = problems.shape
+    fitting = _CANDIDATES_PER_BATCH // (users * relays * subcarriers**2)
+    step = max(1, min(most, _LARGEST_BATCH, fitting))
     if count <= step:
         return [problems]
     return [problems.part(start, start + step) for start in range(0, count, step)]

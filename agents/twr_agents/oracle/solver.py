@@ -88,9 +88,7 @@ class Solver:
     def descend(self, precision: float, accepted_gap: float) -> None:
         """Search on to this precision, then recover allocations until within the gap."""
         self._search(self._everything, 0.0, precision, first_pass=0)
-        self._recover(
-            self.state.assignments, self.state.size, self.state.bound * (1 - accepted_gap)
-        )
+        self._recover(accepted_gap)
 
     def respond(self, prices: Floats) -> tuple[Floats, Ints]:
         """One exact pass at (batch, K) prices: the dual function, and the assignments."""
@@ -130,9 +128,7 @@ class Solver:
         state.size[0], state.bound[0], state.lower[0] = size, branch.bound, self.rate
         self._search(branch.allowed, cutoff, precision, first_pass=self.passes)
         if state.bound[0] > cutoff:
-            self._recover(
-                state.assignments, state.size, state.bound * (1 - precision), polished=True
-            )
+            self._recover(precision, polished=True)
         return self._branch(branch.allowed)
 
     def _branch(self, allowed: Allowed) -> Branch:
@@ -167,11 +163,10 @@ class Solver:
         self.watch.check()
         return all_ended
 
-    def _recover(
-        self, bundles: Ints, sizes: Ints, good_enough: Floats, polished: bool = False
-    ) -> None:
+    def _recover(self, accepted_gap: float, polished: bool = False) -> None:
+        state = self.state
         recover(
-            self.scaled, self.limits.ceiling, bundles, sizes, self.best, good_enough, 0.0,
-            polished, *self.scratch, self.watch.stop,
+            self.scaled, self.limits.ceiling, state.assignments, state.size, self.best,
+            state.bound * (1 - accepted_gap), 0.0, polished, *self.scratch, self.watch.stop,
         )  # fmt: skip
         self.watch.check()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from twr_agents.oracle.batch import Problems
 from twr_agents.oracle.methods import Method, Options
-from twr_agents.oracle.running import batch_size, watched
+from twr_agents.oracle.running import split, watched
 from twr_agents.oracle.watch import Watch
 from twr_gym import Allocation, Problem
 from twr_gym.numerics import Floats, whole_number
@@ -100,7 +100,5 @@ def _solve(problems: list[Problem], options: Options, workers: int) -> list[Solu
 
 
 def _batches(problems: list[Problem], most: int) -> Iterator[Problems]:
-    for shape, group in itertools.groupby(problems, lambda problem: problem.shape):
-        alike, step = list(group), min(most, batch_size(shape))
-        for start in range(0, len(alike), step):
-            yield Problems.of(alike[start : start + step])
+    for _, alike in itertools.groupby(problems, lambda problem: problem.shape):
+        yield from split(Problems.of(list(alike)), most)
