@@ -51,9 +51,8 @@ class Coder:
         self._actions = action_coding(self.scenario)
         self.layout = self._observations.layout
 
-    def answer(self, observation: Coded, decide: Callable[[Floats], Decisions]) -> Coded:
-        """The action for one observation, or those for a batch. `decide` always gets a batch."""
-        rows = self._observations.decode(observation)
+    def answer(self, rows: Floats, decide: Callable[[Floats], Decisions]) -> Coded:
+        """The action for one decoded row, or those for a batch. `decide` always gets a batch."""
         actions = self._actions.encode(decide(np.atleast_2d(rows)))
         return actions if rows.ndim == 2 else select(actions, 0)
 
@@ -74,7 +73,8 @@ class CodingAgent(Coder):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Coded, Any]:
-        return self.answer(observation, lambda rows: self.decide(rows, deterministic)), state
+        rows = self._observations.decode(observation)
+        return self.answer(rows, lambda batch: self.decide(batch, deterministic)), state
 
 
 class Allocator(CodingAgent):

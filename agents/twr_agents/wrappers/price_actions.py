@@ -32,11 +32,10 @@ class PriceDecoder(Coder, Change):
     def actions(self, turn: Turn, actions: Coded) -> Coded:
         if turn.observations is None:
             raise ResetNeeded("No episode is under way: call reset() before step().")
-        shape = (*self._observations.decode(turn.observations).shape[:-1], self.scenario.relays)
+        rows = self._observations.decode(turn.observations)
+        shape = (*rows.shape[:-1], self.scenario.relays)
         prices = np.atleast_2d(checked_action("The action", actions, shape))
-        return self.answer(
-            turn.observations, lambda rows: decide_at_prices(self.layout, rows, prices)
-        )
+        return self.answer(rows, lambda batch: decide_at_prices(self.layout, batch, prices))
 
 
 class PriceActions(EnvAdapter, gym.utils.RecordConstructorArgs):
