@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -101,6 +102,13 @@ def test_training_goes_on_from_a_checkpoint_as_it_would_have_without(tmp_path, a
     for learner in (original, restored):
         train(learner, seed=1)
     torch.testing.assert_close(weights(restored), weights(original), rtol=0, atol=1e-7)
+
+
+def test_a_channels_file_is_read_once(twr, brief):
+    np.savez("a.npz", bs_gain=np.ones((5, 2, 3)), ms_gain=np.ones((5, 4, 2, 3)))
+    with mock.patch("twr_gym.keywords.load_problems", wraps=load_problems) as reader:
+        finished = twr("train", "--channels", "a.npz", "--steps", 1, "--out", "run")
+    assert (finished.code, reader.call_count) == (0, 1)
 
 
 def test_a_resumed_run_refuses_a_changed_channels_file(twr, brief):

@@ -68,7 +68,9 @@ class Settings:
                 f"{changed} has changed since this run began, so its scores would not compare. "
                 "Restore it, or start a new run with another --out."
             )
-        return dataclasses.replace(self, fingerprint=found)
+        pinned = dataclasses.replace(self, fingerprint=found)
+        vars(pinned)["scenario"] = self.scenario  # Its cache, so a channels file is read once.
+        return pinned
 
     @functools.cached_property
     def scenario(self) -> Scenario:
