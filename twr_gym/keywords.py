@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from twr_gym.loading import READING_OPTIONS, load_problems
-from twr_gym.numerics import unknown_name
+from twr_gym.numerics import suggestions
 from twr_gym.scenario import KEYWORDS, SIZES, Scenario, own_settings
 
 __all__ = ["keywords_of", "scenario_from"]
@@ -31,12 +31,12 @@ def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
     settings = {name: value for name, value in keywords.items() if name in own}
     keywords = {name: value for name, value in keywords.items() if name not in own}
     for name in keywords:
-        if name in READING_OPTIONS:
-            raise TypeError(
-                f"{name} belongs to the reader: pass channels=load_problems(path, {name}=...)."
-            )
         if name not in KEYWORDS:
-            raise TypeError(unknown_name("keyword", name, [*KEYWORDS, *own]))
+            fix = suggestions(name, [*KEYWORDS, *own])
+            if name in READING_OPTIONS:
+                fix = f"It belongs to the reader: pass channels=load_problems(path, {name}=...)."
+            # In Python's own words, by which TorchRL learns to drop the keywords that it offers.
+            raise TypeError(f"The env got an unexpected keyword argument {name!r}. {fix}")
     keywords["task_settings"] = dict(keywords.get("task_settings", ())) | settings
     if isinstance(keywords.get("channels"), str | os.PathLike):
         reading |= {name: keywords.pop(name) for name in _POWERS_AND_WEIGHTS if name in keywords}

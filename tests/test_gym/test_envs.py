@@ -206,6 +206,7 @@ def test_a_given_problem_lasts_one_episode_and_must_fit():
     ("keywords", "message"),
     [
         ({"relay_power": 10}, "Did you mean 'relay_power_db'"),
+        ({"frameskip": 1}, "unexpected keyword argument 'frameskip'"),
         ({"users": 0}, "users must be a whole number from 1 to 256, got 0"),
         ({"relays": 2.5}, "relays must be a whole number"),
         ({"subcarriers": 10**9}, "to 4,096"),

@@ -83,7 +83,7 @@ def test_settings_are_keywords_and_part_of_the_scenario():
     assert len({plain, same, other}) == 2
     assert other.task == Reservoir(capacity=5)
     assert dataclasses.replace(plain, task_settings={"capacity": 5}) == other
-    with pytest.raises(TypeError, match="Unknown keyword 'capacity'"):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'capacity'"):
         gym.make(SMALL, capacity=5)
     with pytest.raises(ValueError, match="Did you mean 'sum-rate'"):
         twr_gym.Scenario(objective="sumrate")

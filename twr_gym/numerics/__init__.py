@@ -10,6 +10,7 @@ from twr_gym.numerics.checks import (
     one_of,
     real_array,
     real_number,
+    suggestions,
     unknown_name,
     whole_number,
 )
@@ -56,6 +57,7 @@ __all__ = [
     "single_log1p",
     "sort_key",
     "stream_key",
+    "suggestions",
     "unbatch",
     "unit_circle",
     "unknown_name",

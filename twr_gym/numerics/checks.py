@@ -103,6 +103,10 @@ def one_of(what: str, name: Any, known: Collection[str]) -> None:
 
 def unknown_name(what: str, name: Any, known: Collection[str]) -> str:
     """The message for a misspelt name."""
+    return f"Unknown {what} {name!r}. {suggestions(name, known)}"
+
+
+def suggestions(name: Any, known: Collection[str]) -> str:
     nearest = difflib.get_close_matches(str(name), known, n=1)
-    guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"Unknown {what} {name!r}.{guess} Choose from: {', '.join(known)}."
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(known)}."
