@@ -13,6 +13,7 @@ __all__ = ["keywords_of", "scenario_from"]
 _POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
 _KEPT_IN_A_REPLAY = {
     "channels",
+    "shuffle",
     "slots",
     "objective",
     "initial_throughput",

@@ -91,6 +91,7 @@ class Scenario:
             bring their own sizes, powers and weights. ``gym.make`` also takes a file's path.
         observation_mode: One flat vector, or named arrays in plain units.
         action_mode: Likewise.
+        shuffle: Each env replays the episodes in a random order of its own, new in every round.
     """
 
     users: int = 4
@@ -124,10 +125,12 @@ class Scenario:
     channels: ChannelGenerator | tuple[Problem, ...] | None = field(default=None, repr=False)
     observation_mode: Literal["flat", "dict"] = "flat"
     action_mode: Literal["flat", "dict"] = "flat"
+    shuffle: bool = False
 
     def __post_init__(self) -> None:
         if self.channels is not None:
             self._adopt_channels()
+        self._check_shuffle()
         check_sizes(*self.shape)
         # Stored as plain Python values, which compare, hash and turn into JSON.
         plain: dict[str, Any] = {
@@ -224,6 +227,16 @@ class Scenario:
             raise ValueError(f"The problems to replay must have one size, got {sorted(shapes)}.")
         for name, value in zip((*SIZES, "channels"), (*shapes.pop(), tuple(problems)), strict=True):
             object.__setattr__(self, name, value)
+
+    def _check_shuffle(self) -> None:
+        if not isinstance(self.shuffle, bool | np.bool_):
+            raise TypeError(f"shuffle must be True or False, got {self.shuffle!r}.")
+        if self.shuffle and not isinstance(self.channels, tuple):
+            raise ValueError(
+                "shuffle needs a file or a list of problems as channels. Drawn channels are "
+                "random already, so leave it out."
+            )
+        object.__setattr__(self, "shuffle", bool(self.shuffle))
 
     def _one_or_each(
         self, name: str, owners: str, least: float, most: float

@@ -67,6 +67,8 @@ class TwoWayRelayVectorEnv(VectorEnv):
             envs = envs[mask]
         self._simulator.reset(envs, None if seeds is None else list(seeds), options)
         self._awaits_autoreset[envs] = False
+        if not options:
+            self._simulator.warn_of_crawling()
         if isinstance(seed, int):
             super().reset(seed=seed)
         return self._observe(), {}

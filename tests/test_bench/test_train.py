@@ -69,6 +69,7 @@ def test_a_file_is_split_for_training_and_validation(twr, brief):
     assert twr("train", *arguments, "--out", "run").code == 0
     training, validation = run_module.Settings.read(Path("run")).scenarios()
     assert [*training.channels, *validation.channels] == load_problems(file, noise_power_db=-3)
+    assert (training.shuffle, validation.shuffle) == (True, False)
 
 
 def test_stock_ppo_doubles_the_random_baseline(twr, brief):

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from support import SMALL, random_problem
-from twr_gym import Scenario
+from twr_gym import Problem, Scenario
 from twr_gym.channels import taps
 from twr_gym.engine.simulator import Simulator
 from twr_gym.physics.doppler import ray_count, ray_shifts
@@ -201,3 +201,39 @@ def test_a_replay_goes_round_in_order():
         env.reset(seed=seed)
         met.append(problems.index(env.problem))
     assert met == [0, 1, 2, 0, 2, 0]
+
+
+def replayed(count, envs, steps, **keywords):
+    """(steps, envs) the numbers of the problems that a batch meets."""
+    problems = [Problem([[1]], [[[1]]], weights=[n + 1]) for n in range(count)]
+    env = gym.make_vec(
+        "TwoWayRelay-v0", envs, channels=problems, autoreset_mode="SameStep",
+        observation_mode="dict", **keywords,
+    )  # fmt: skip
+    seen = [env.reset(seed=0)[0]]
+    seen += [env.step(env.action_space.sample())[0] for _ in range(steps - 1)]
+    return np.array([observation["weights"][:, 0] - 1 for observation in seen], int)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 15, 16, 17, 100])
+def test_a_shuffled_replay_takes_every_problem_once_a_round(count):
+    rounds = replayed(count, 3, 2 * count, shuffle=True).T.reshape(6, count)
+    assert (np.sort(rounds) == np.arange(count)).all()
+    assert count < 15 or len(np.unique(rounds, axis=0)) == 6
+
+
+def test_a_shuffled_replay_has_uniform_orders_and_keeps_an_episodes_slots_together():
+    _, counts = np.unique(replayed(4, 4800, 4, shuffle=True).T, axis=0, return_counts=True)
+    assert len(counts) == 24
+    assert stats.chisquare(counts).pvalue > 0.001
+
+    episodes = replayed(12, 1, 12, shuffle=True, slots=3).reshape(4, 3)
+    assert sorted(episodes.tolist()) == np.arange(12).reshape(4, 3).tolist()
+
+
+def test_a_batch_that_would_crawl_warns_and_shuffling_cures_it():
+    with pytest.warns(UserWarning, match="369 steps each to see all 400.*shuffle=True"):
+        assert len(np.unique(replayed(400, 32, 60))) == 32 + 59
+    assert len(np.unique(replayed(400, 32, 60, shuffle=True))) > 390
+    for envs in (1, 400):  # Neither of these crawls.
+        assert len(np.unique(replayed(400, envs, 400 // envs))) == 400

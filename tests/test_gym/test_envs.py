@@ -111,7 +111,8 @@ def test_the_spec_is_plain_json(env_id):
     ("env_id", "keywords"),
     [(env_id, short(env_id)) for env_id in ENV_IDS]
     + [(SMALL, DICT_MODES | {"slots": 2, "csi_noise_db": -5})]
-    + [("TwoWayRelay-v0", {"channels": [random_problem(seed) for seed in range(5)]})],
+    + [("TwoWayRelay-v0", {"channels": [random_problem(seed) for seed in range(5)]})]
+    + [("TwoWayRelay-v0", {"channels": list(map(random_problem, range(9))), "shuffle": True})],
 )
 def test_the_native_vector_env_matches_sync(env_id, keywords, mode):
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, **keywords)
@@ -207,6 +208,8 @@ def test_a_given_problem_lasts_one_episode_and_must_fit():
     [
         ({"relay_power": 10}, "Did you mean 'relay_power_db'"),
         ({"frameskip": 1}, "unexpected keyword argument 'frameskip'"),
+        ({"shuffle": True}, "needs a file or a list"),
+        ({"channels": [random_problem(0)], "shuffle": "no"}, "True or False"),
         ({"users": 0}, "users must be a whole number from 1 to 256, got 0"),
         ({"relays": 2.5}, "relays must be a whole number"),
         ({"subcarriers": 10**9}, "to 4,096"),

@@ -1,11 +1,13 @@
 """Channels that the user supplies: from a generator, or from a list of problems."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from twr_gym.channels.purposes import ORDER
 from twr_gym.channels.source import Clock
-from twr_gym.numerics import Floats, Ints, linear_values
+from twr_gym.numerics import Floats, Ints, draw_shuffled, linear_values
 from twr_gym.scenario import ChannelGenerator, Scenario
 
 
@@ -51,5 +53,16 @@ class Replay:
 
     def write(self, envs: Ints, clock: Clock, rows: Floats) -> None:
         count, size = self._rows.shape
-        start = clock.offsets[envs] + clock.episodes[envs] % count * self._slots
-        rows[envs, :size] = self._rows[(start + clock.slots[envs]) % count]
+        rows[envs, :size] = self._rows[(self._starts(envs, clock) + clock.slots[envs]) % count]
+
+    def _starts(self, envs: Ints, clock: Clock) -> Ints:
+        return clock.offsets[envs] + clock.episodes[envs] % len(self._rows) * self._slots
+
+
+class ShuffledReplay(Replay):
+    """Each round takes every episode once, in an order of the env's own. Slots stay in order."""
+
+    def _starts(self, envs: Ints, clock: Clock) -> Ints:
+        count, episodes = math.ceil(len(self._rows) / self._slots), np.empty_like(envs)
+        draw_shuffled(clock.keys[envs], ORDER, count, clock.episodes[envs], episodes)
+        return episodes * self._slots

@@ -2,13 +2,14 @@
 
 import functools
 import secrets
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from twr_gym.channels import Cell, Clock, EstimatedSource, Generated, Replay, Source
+from twr_gym.channels import Cell, Clock, EstimatedSource, Generated, Replay, ShuffledReplay, Source
 from twr_gym.engine.actions import Decisions, action_coding
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
@@ -24,6 +25,7 @@ Seed = int | None
 Options = Mapping[str, Any] | None
 
 _ALL = slice(None)
+_FEW_STEPS = 4
 
 
 class Outcome(NamedTuple):
@@ -87,6 +89,22 @@ class Simulator:
             self._last_step[2][where] = False
         self._write_slot(envs, where, is_first=True)
         self._running[where] = True
+
+    def warn_of_crawling(self) -> None:
+        """For a batch that has just been reset, and is meant to meet many different problems."""
+        channels, clock = self.scenario.channels, self._clock
+        if not isinstance(channels, tuple) or self.scenario.shuffle or self._given:
+            return
+        starts = np.unique(clock.offsets % len(channels))
+        gaps = np.diff(starts, append=starts[0] + len(channels))
+        # One crowd of envs has seen everything only when it has crossed the gap ahead of it.
+        if np.count_nonzero(gaps > 1) == 1 < len(starts) and gaps.max() > _FEW_STEPS:
+            warnings.warn(
+                f"These {len(self.rows)} envs replay the channels one problem apart, and need "
+                f"{gaps.max():,} steps each to see all {len(channels):,} problems. For training, "
+                "pass shuffle=True.",
+                stacklevel=3,
+            )
 
     def observe(self) -> Coded:
         """A new batch of observations."""
@@ -239,7 +257,7 @@ def _source(scenario: Scenario, envs: int) -> Source:
         return Cell(scenario, envs)
     if isinstance(scenario.channels, tuple):
         rows = np.array(list(map(Layout(*scenario.shape).row, scenario.channels)))
-        return Replay(rows, scenario.slots)
+        return (ShuffledReplay if scenario.shuffle else Replay)(rows, scenario.slots)
     return Generated(scenario.channels, scenario, envs)
 
 

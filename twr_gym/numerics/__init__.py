@@ -24,7 +24,13 @@ from twr_gym.numerics.simd import (
     sort_key,
     unit_circle,
 )
-from twr_gym.numerics.streams import draw_uniform, fill_rayleigh, fill_uniform, stream_key
+from twr_gym.numerics.streams import (
+    draw_shuffled,
+    draw_uniform,
+    fill_rayleigh,
+    fill_uniform,
+    stream_key,
+)
 
 __all__ = [
     "MAX_DB",
@@ -36,6 +42,7 @@ __all__ = [
     "Singles",
     "Words",
     "check_sizes",
+    "draw_shuffled",
     "draw_uniform",
     "fill_rayleigh",
     "fill_uniform",

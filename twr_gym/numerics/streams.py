@@ -20,6 +20,7 @@ from twr_gym.numerics.simd import log, unit_circle
 _MULTIPLIERS = (np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157))
 _KEY_STEPS = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B))
 _LOW_HALF, _HALF_WIDTH = np.uint64(2**32 - 1), np.uint64(32)
+_FEISTEL_STAGES = 8
 
 # (what the draw is for, episode, any further number)
 Address = tuple[int, int, int]
@@ -92,3 +93,27 @@ def draw_uniform(
     """Fill each row of `draws` from its own key, episode and slot."""
     for row in range(len(draws)):
         fill_uniform(keys[row], (purpose, episodes[row], slots[row]), draws[row], unused)
+
+
+@kernel
+def draw_shuffled(keys: Words, purpose: int, count: int, turns: Ints, items: Ints) -> None:
+    """For each row, the item of its turn, if every `count` turns take all items in a new order.
+
+    A Feistel network permutes a larger range, and is applied until it lands on an item. So no
+    order has to be stored.
+    """
+    bits = 1
+    while 1 << 2 * bits <= count:
+        bits += 1
+    mask = (1 << bits) - 1
+    for row in range(len(turns)):
+        lap, item = divmod(turns[row], count)
+        while True:
+            left, right = item >> bits, item & mask
+            for stage in range(_FEISTEL_STAGES):
+                word = philox(keys[row], right, purpose, lap, stage)[0]
+                left, right = right, left ^ (np.int64(word) & mask)
+            item = left << bits | right
+            if item < count:
+                break
+        items[row] = item

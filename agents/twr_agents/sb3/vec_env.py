@@ -59,6 +59,7 @@ class RelayVecEnv(VecEnv):
                 simulator.reset(np.array([env]), self._seeds, options)
         else:
             simulator.reset(simulator.everyone, self._seeds)
+            simulator.warn_of_crawling()
         self._reset_seeds()
         self._reset_options()
         return simulator.observe()

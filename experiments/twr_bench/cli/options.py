@@ -74,7 +74,8 @@ def env_keywords(
 
 
 def parse_value(text: str) -> Any:
-    """A number, numbers with commas between them, null, or else the text itself."""
+    """A number, numbers with commas between them, null, a truth value, or else the text."""
+    text = text.lower() if text in ("True", "False") else text
     for convert in (json.loads, float, lambda t: [float(n) for n in t.strip("[]()").split(",")]):
         try:
             return convert(text)

@@ -85,10 +85,10 @@ class Settings:
             return scenario, scenario
         if len(scenario.channels) < 2:
             raise ValueError("Training needs a file of at least 2 instances: some must validate.")
-        cut = len(scenario.channels) * 4 // 5
+        cut, shuffle = len(scenario.channels) * 4 // 5, self.keywords.get("shuffle", True)
         return (
-            dataclasses.replace(scenario, channels=scenario.channels[:cut]),
-            dataclasses.replace(scenario, channels=scenario.channels[cut:]),
+            dataclasses.replace(scenario, channels=scenario.channels[:cut], shuffle=shuffle),
+            dataclasses.replace(scenario, channels=scenario.channels[cut:], shuffle=False),
         )
 
     @property
