@@ -4,16 +4,16 @@ from typing import Any
 
 import gymnasium as gym
 
-from twr_gym.engine import Decisions, Options, Seed, Simulator
+from twr_gym.engine import Options, Seed, Simulator
+from twr_gym.faces import EnvFace
 from twr_gym.keywords import scenario_from
 from twr_gym.numerics import Coded, select
-from twr_gym.problem import Allocation, Problem
 from twr_gym.rendering import RENDER_METADATA, Viewer
 
 __all__ = ["TwoWayRelayEnv"]
 
 
-class TwoWayRelayEnv(gym.Env):
+class TwoWayRelayEnv(EnvFace, gym.Env):
     """Allocate the subcarriers and relay power of an OFDMA two-way relay network.
 
     The keywords are the fields of `Scenario`, and the settings of its task.
@@ -23,10 +23,9 @@ class TwoWayRelayEnv(gym.Env):
     metadata = RENDER_METADATA
 
     def __init__(self, render_mode: str | None = None, **scenario: Any) -> None:
-        self.scenario = scenario_from(scenario)
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
-        self._simulator = Simulator(self.scenario, envs=1)
+        self._simulator = Simulator(scenario_from(scenario), envs=1)
         self.observation_space = self._simulator.observations.space
         self.action_space = self._simulator.actions.space
 
@@ -41,6 +40,10 @@ class TwoWayRelayEnv(gym.Env):
                 Other keys are ignored, as Gymnasium asks.
         """
         simulator = self._simulator
+        if seed is None and not simulator.has_begun(0):
+            # So the channels follow from the seed that the env reports, or from its generator.
+            own = self.np_random_seed
+            simulator.seeds[0] = own if own >= 0 else int(self.np_random.integers(2**63))
         simulator.reset(simulator.everyone, None if seed is None else [seed], options)
         super().reset(seed=None if seed is None else int(seed))
         if self.render_mode == "human":
@@ -57,27 +60,5 @@ class TwoWayRelayEnv(gym.Env):
         observation = select(simulator.observe(), 0)
         return observation, reward.item(), terminated.item(), truncated.item(), select(info, 0)
 
-    def render(self) -> Any:
-        return self._viewer.render(self._simulator, env=0)
-
     def close(self) -> None:
         self._viewer.close()
-
-    @property
-    def problem(self) -> Problem:
-        """The true instance that the next step is scored on."""
-        return self._simulator.problem(0)
-
-    def encode_action(self, allocation: Allocation) -> Coded:
-        """The action that carries out a feasible allocation of the current problem."""
-        decisions = Decisions.of(allocation, self.problem)
-        return select(self._simulator.actions.encode(decisions), 0)
-
-    def decode_action(self, action: Coded) -> Allocation:
-        """The allocation that an action stands for in the current problem."""
-        decisions = self._simulator.actions.decode(action, batch_shape=())
-        return decisions.allocation(0, self.problem.relay_power)
-
-    def decode_observation(self, observation: Coded) -> Problem:
-        """The problem that one observation describes."""
-        return self._simulator.layout.problem(self._simulator.observations.decode(observation))

@@ -1,16 +1,25 @@
 """The env ids. An id's version changes whenever its results would."""
 
+import dataclasses
 import importlib
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from twr_gym.keywords import scenario_from
 from twr_gym.numerics import unknown_name
 from twr_gym.scenario import Scenario
 from twr_gym.tasks import Task, enter_task
 
-__all__ = ["DEFAULT_ENV_ID", "PRESETS", "register_presets", "register_task", "scenario_for"]
+__all__ = [
+    "DEFAULT_ENV_ID",
+    "PRESETS",
+    "register_presets",
+    "register_task",
+    "scenario_for",
+    "spec_for",
+]
 
 DEFAULT_ENV_ID = "TwoWayRelay-v0"
 
@@ -48,10 +57,12 @@ def register_presets() -> None:
 
 
 def scenario_for(env_id: str, keywords: dict[str, Any], **reading: Any) -> Scenario:
-    """The scenario that ``gym.make(env_id, **keywords)`` would have.
+    """The scenario that ``gym.make(env_id, **keywords)`` would have."""
+    return scenario_from(spec_for(env_id, keywords).kwargs, **reading)
 
-    As there, ``module:Id-v0`` imports the module first.
-    """
+
+def spec_for(env_id: str, keywords: dict[str, Any]) -> EnvSpec:
+    """As in ``gym.make``, ``module:Id-v0`` imports the module first."""
     module, _, name = env_id.rpartition(":")
     hint = " For an id of your own, give module:Id-v0."
     if module:
@@ -65,7 +76,7 @@ def scenario_for(env_id: str, keywords: dict[str, Any], **reading: Any) -> Scena
             f"{name} is registered with wrappers or max_episode_steps, which only gym.make "
             "applies. Put what they do into a Task, and set the episode's length with slots."
         )
-    return scenario_from(ours[name].kwargs | keywords, **reading)
+    return dataclasses.replace(ours[name], kwargs=ours[name].kwargs | keywords)
 
 
 def _register(env_id: str, keywords: dict[str, Any]) -> None:

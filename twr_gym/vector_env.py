@@ -8,12 +8,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from twr_gym.engine import Options, Seed, Simulator
+from twr_gym.faces import BatchFace
 from twr_gym.keywords import scenario_from
 from twr_gym.numerics import Bools, Coded, Floats, one_of, unbatch
 from twr_gym.rendering import RENDER_METADATA, Viewer
 
+# 0.1's get_attr gave these too.
+_OF_THE_BATCH = (
+    "num_envs", "autoreset_mode", "single_observation_space", "single_action_space", "closed",
+)  # fmt: skip
 
-class TwoWayRelayVectorEnv(VectorEnv):
+
+class TwoWayRelayVectorEnv(BatchFace, VectorEnv):
     """What ``gym.make_vec`` returns. With the same seeds it matches ``SyncVectorEnv``.
 
     Under the default next-step autoreset, one-step episodes spend every other step on the
@@ -25,16 +31,16 @@ class TwoWayRelayVectorEnv(VectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **scenario: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**RENDER_METADATA, "autoreset_mode": self.autoreset_mode}
-        self.scenario = scenario_from(scenario)
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
-        self._simulator = Simulator(self.scenario, num_envs)
+        self._simulator = Simulator(scenario_from(scenario), num_envs, max_episode_steps)
         self._awaits_autoreset = np.zeros(num_envs, dtype=bool)
 
         self.num_envs = num_envs
@@ -88,7 +94,7 @@ class TwoWayRelayVectorEnv(VectorEnv):
             info = _masked(details, ~done)
             info |= {"final_obs": final, "_final_obs": done.copy()}
             info |= {"final_info": _masked(details, done), "_final_info": done}
-            simulator.reset(np.flatnonzero(done))
+            simulator.autoreset(np.flatnonzero(done), keep_last_step=bool(self.render_mode))
         else:
             info = _masked(details, acting)
         if self.autoreset_mode == AutoresetMode.NEXT_STEP:
@@ -97,16 +103,26 @@ class TwoWayRelayVectorEnv(VectorEnv):
         return self._observe(), reward, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...]:
-        return tuple(self._viewer.render(self._simulator, env) for env in range(self.num_envs))
+        return self.call("render")
 
     def close_extras(self, **kwargs: Any) -> None:
         self._viewer.close()
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each env's result of a method, or its attribute, as ``SyncVectorEnv`` gives them."""
+        return tuple(self._call_each(name, range(self.num_envs), *args, **kwargs))
+
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Each env's ``problem`` or ``scenario``, as ``SyncVectorEnv`` gives them."""
-        if name == "problem":
-            return tuple(self._simulator.problem(env) for env in range(self.num_envs))
-        return (getattr(self, name),) * self.num_envs
+        """Each env's attribute, such as its ``problem``, ``scenario`` or ``spec``."""
+        try:
+            return self.call(name)
+        except AttributeError:
+            if name not in _OF_THE_BATCH:
+                raise
+            return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        self._refuse_to_set(name)
 
     def _observe(self) -> Coded:
         if self.render_mode == "human":

@@ -33,9 +33,9 @@ def scenario_of(env: Any) -> Scenario:
         return env
     try:
         if hasattr(env, "get_attr"):
-            return env.get_attr("scenario")[0]
+            return env.get_attr("_scenario")[0]
         base = env.unwrapped
-        return base.scenario if hasattr(base, "scenario") else base.get_attr("scenario")[0]
+        return base.scenario if hasattr(base, "scenario") else base.get_attr("_scenario")[0]
     except AttributeError:
         raise TypeError(
             f"Expected a twr-gym env, such as gym.make('TwoWayRelay-v0'); got {env!r:.80}."

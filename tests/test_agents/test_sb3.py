@@ -15,6 +15,7 @@ import twr_agents
 from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem
 from twr_agents.evaluation import Validation
 from twr_agents.sb3.agent import ModelAgent
+from twr_gym import Scenario
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,30 @@ def test_the_native_vec_env_matches_dummy(env_id, keywords):
     assert not any(
         itertools.starmap(np.shares_memory, itertools.combinations(arrays_in(returned), 2))
     )
+
+
+def test_the_native_vec_env_takes_sb3s_arguments_or_says_what_to_use():
+    keywords = {"slots": 5, "max_episode_steps": 2, "render_mode": "ansi"}
+    native = twr_agents.make_vec_env(SMALL, 2, seed=3, env_kwargs=keywords)
+    dummy = DummyVecEnv([functools.partial(gym.make, SMALL, **keywords)] * 2)
+    dummy.seed(3)
+    assert_same(native.reset(), dummy.reset())
+    for name in ("spec", "np_random_seed", "action_space"):
+        assert native.get_attr(name) == dummy.get_attr(name)
+    actions = np.array([native.action_space.sample()] * 2)
+    for _ in range(4):
+        assert_same(native.step(actions), dummy.step(actions))
+    assert "weighted sum-rate" in native.env_method("render", indices=1)[0]
+    with pytest.raises(TypeError, match=r"monitor_dir.*VecMonitor"):
+        twr_agents.make_vec_env(monitor_dir="logs")
+    with pytest.raises(AttributeError, match="Make a new env"):
+        native.set_attr("relay_power_db", 0)
+
+
+def test_a_scenario_set_on_a_wrapper_is_not_believed():
+    env = DummyVecEnv([functools.partial(gym.make, SMALL)])
+    env.set_attr("scenario", Scenario())
+    assert twr_agents.make_agent("oracle", env).scenario.shape == (2, 2, 8)
 
 
 def test_options_apply_to_their_own_env_once():

@@ -72,6 +72,71 @@ def test_a_copy_keeps_the_running_state(env_id, clone):
         assert_same(vector.step(actions), twin.step(actions))
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("options", [None, {"episode": 3}])
+def test_copies_of_a_new_env_draw_their_own_channels(make, options):
+    env = make(SMALL)
+    copies = [env, copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    assert len({each.reset(options=options)[0].tobytes() for each in copies}) == 3
+
+
+def test_an_unseeded_env_reports_the_seed_of_its_channels():
+    env, vector = gym.make(SMALL), gym.make_vec(SMALL, 2)
+    assert_same(env.reset(), gym.make(SMALL).reset(seed=env.np_random_seed))
+    assert_same(vector.reset()[0][1], env.reset(seed=vector.get_attr("np_random_seed")[1])[0])
+
+
+def test_the_scenario_cannot_be_assigned():
+    other = gym.make(SMALL, relay_power_db=0).unwrapped.scenario
+    for env in (gym.make(SMALL).unwrapped, gym.make_vec(SMALL)):
+        with pytest.raises(AttributeError, match="Make a new env"):
+            env.scenario = other
+        assert env.scenario.relay_power_db == 10
+    for mode in ("sync", None):
+        with pytest.raises(AttributeError, match="Make a new env"):
+            gym.make_vec(SMALL, 2, mode).set_attr("scenario", other)
+
+
+def test_the_native_vector_env_answers_for_each_env_as_sync_does():
+    keywords = {"relay_power_db": 5, "max_episode_steps": 7, "render_mode": "ansi"}
+    native, sync = (gym.make_vec(SMALL, 2, mode, **keywords) for mode in (None, "sync"))
+    for env in (native, sync):
+        env.reset(seed=4)
+    names = "observation_space", "action_space", "np_random_seed", "render_mode", "problem"
+    for name in (*names, "scenario", "spec"):
+        assert native.get_attr(name) == sync.get_attr(name)
+    action = native.single_action_space.sample()
+    assert native.call("decode_action", action) == sync.call("decode_action", action)
+    assert native.call("render") == sync.call("render")
+    with pytest.raises(AttributeError, match="vectorization_mode='sync'"):
+        native.call("reset")
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize(("slots", "limit"), [(5, 2), (3, 3), (2, 4), (1, 1), (2, -1)])
+def test_max_episode_steps_truncates_as_in_sync(mode, slots, limit):
+    keywords = {"slots": slots, "max_episode_steps": limit}
+    native = gym.make_vec(SMALL, 2, autoreset_mode=mode, **keywords)
+    sync = gym.make_vec(SMALL, 2, "sync", vector_kwargs={"autoreset_mode": mode}, **keywords)
+    assert_same(native.reset(seed=0), sync.reset(seed=0))
+    for actions in (native.action_space.sample() for _ in range(7)):
+        assert_same(native.step(actions), sync.step(actions))
+
+
+def test_a_frame_shows_the_step_that_an_autoreset_followed():
+    single = gym.make(SMALL, render_mode="rgb_array")
+    vector = gym.make_vec(SMALL, 1, autoreset_mode="SameStep", render_mode="rgb_array")
+    single.reset(seed=0)
+    vector.reset(seed=0)
+    actions = vector.action_space.sample()
+    single.step(actions[0])
+    vector.step(actions)
+    assert_same(vector.render()[0], single.render())
+    single.reset(seed=1)
+    vector.reset(seed=1)
+    assert_same(vector.render()[0], single.render())
+
+
 @every_id
 def test_no_returned_array_is_reused(env_id):
     env = gym.make(env_id, **short(env_id))

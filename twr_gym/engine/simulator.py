@@ -42,12 +42,21 @@ class Simulator:
     """The state of a batch of envs. Methods take the indices of the envs that they apply to.
 
     Attributes:
+        step_limit: Episodes are truncated after so many steps, as by Gymnasium's ``TimeLimit``.
+        seeds: The seed that each env last got, if any.
+        rewards: Those of the last step, if any.
         rows: (envs, size) the true problems and what the task adds, in the order of `layout`.
         seen_rows: What the agents see of them. With perfect CSI, the same array.
     """
 
-    def __init__(self, scenario: Scenario, envs: int) -> None:
+    def __init__(self, scenario: Scenario, envs: int, step_limit: int | None = None) -> None:
         check_sizes(*scenario.shape, envs)
+        if step_limit is not None:  # To Gymnasium, −1 is no limit.
+            is_none = step_limit == -1
+            step_limit = None if is_none else whole_number("max_episode_steps", step_limit, 1)
+        self.step_limit = step_limit
+        self.seeds: dict[int, int] = {}
+        self.rewards: Floats | None = None
         self.scenario = scenario
         self.observations = observation_coding(scenario)
         self.actions = action_coding(scenario)
@@ -57,10 +66,12 @@ class Simulator:
         self.seen_rows = self.rows if scenario.has_perfect_csi else self.rows.copy()
 
         self._source = _source(scenario, envs)
-        keys = np.array([stream_key(secrets.randbits(128)) for _ in range(envs)])
+        keys = np.zeros((envs, 2), np.uint64)
         self._clock = Clock(keys, np.arange(envs), np.full(envs, -1), np.zeros(envs, np.int64))
         self._runner = TaskRunner(scenario, self.layout, self.rows, self._clock)
         self._running = np.zeros(envs, dtype=bool)
+        self._has_all_begun = False
+        self._shown_positions: dict[int, Floats | None] = {}
         self._given: dict[int, Floats] = {}
         self._observation: Coded = None
         self._last_step: tuple[Floats, Decisions, Bools] | None = None
@@ -77,7 +88,7 @@ class Simulator:
 
         The options are ``problem``, ``stream`` and ``episode``: see `TwoWayRelayEnv.reset`.
         """
-        if seeds or options or self._given:
+        if seeds or options or self._given or not self._has_all_begun:
             self._follow(envs, seeds, options or {})
         if not len(envs):
             return
@@ -87,8 +98,29 @@ class Simulator:
         self._source.begin(envs, self._clock)
         if self._last_step:
             self._last_step[2][where] = False
+        for env in envs.tolist() if self._shown_positions else ():
+            self._shown_positions.pop(env, None)
         self._write_slot(envs, where, is_first=True)
+        self._has_all_begun = self._has_all_begun or bool(self._clock.episodes.min() >= 0)
         self._running[where] = True
+
+    def autoreset(self, envs: Ints, keep_last_step: bool) -> None:
+        """Reset within the step that ended the episodes. A frame may still have to show it."""
+        if not (keep_last_step and self._last_step):
+            return self.reset(envs)
+        rows, decisions, acted = self._last_step
+        last_step = rows.copy(), decisions, acted.copy()
+        positions = {env: self.user_positions(env) for env in envs.tolist()}
+        self.reset(envs)
+        self._last_step, self._shown_positions = last_step, positions
+        return None
+
+    def has_begun(self, env: int) -> bool:
+        return bool(self._clock.episodes[env] >= 0)
+
+    def seed_of(self, env: int) -> int:
+        """Drawn on first need, and not before, so that copies of a new env get their own."""
+        return self.seeds.setdefault(env, secrets.randbits(128))
 
     def warn_of_crawling(self) -> None:
         """For a batch that has just been reset, and is meant to meet many different problems."""
@@ -128,26 +160,31 @@ class Simulator:
         info: dict[str, Floats]
         info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
         acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+        self._shown_positions = {}
         if not len(envs):
+            self.rewards = reward
             return Outcome(reward, acted, nobody, info, sent)
         acted[where] = True
         reward, task_info = self._runner.step(where, sent)
         info |= task_info
+        self.rewards = reward.copy()
 
         if self.scenario.slots == 1:
             self._last_step = self.rows, decisions, acted.copy()
             self._running[where] = False
-            return Outcome(reward, acted, nobody, info, sent)
+            truncated = acted.copy() if self.step_limit == 1 else nobody
+            return Outcome(reward, acted, truncated, info, sent)
 
         # Even the last step shows a real next slot, which a critic can bootstrap from.
         self._last_step = self.rows.copy(), decisions, acted
         self._clock.slots[where] += 1
         self._write_slot(envs, where)
         ended = acted & (self._clock.slots == self.scenario.slots)
-        self._running[ended] = False
-        if self._runner.task.terminates:
-            return Outcome(reward, ended, nobody, info, sent)
-        return Outcome(reward, nobody, ended, info, sent)
+        terminated, truncated = (ended, nobody) if self._runner.task.terminates else (nobody, ended)
+        if self.step_limit:
+            truncated |= acted & (self._clock.slots == self.step_limit)
+        self._running[terminated | truncated] = False
+        return Outcome(reward, terminated, truncated, info, sent)
 
     def scores(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
         """The task's metrics, once every episode has ended, from their means per slot."""
@@ -155,7 +192,7 @@ class Simulator:
 
     def problem(self, env: int) -> Problem:
         """The instance that the env's next step is scored on."""
-        if self._clock.episodes[env] < 0:
+        if not self.has_begun(env):
             raise ResetNeeded("There is no problem yet: call reset() first.")
         return self.layout.problem(self.rows[env])
 
@@ -168,7 +205,9 @@ class Simulator:
         return problem, decisions.allocation(env, problem.relay_power)
 
     def user_positions(self, env: int) -> Floats | None:
-        """(M, 2) metres, or None for channels that were given, which have no geometry."""
+        """(M, 2) metres, for `last_step`. None for given channels, which have no geometry."""
+        if env in self._shown_positions:
+            return self._shown_positions[env]
         if isinstance(self._source, Cell) and env not in self._given:
             return self._source.user_positions[env].copy()
         return None
@@ -210,6 +249,8 @@ class Simulator:
         return {name: value for name, value in vars(self).items() if name != "_fields"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self.step_limit, self.seeds, self.rewards = None, {}, None
+        self._has_all_begun, self._shown_positions = False, {}
         vars(self).update(state)
         if "_runner" not in state:  # Pickled by 0.1.
             self._runner = TaskRunner(self.scenario, self.layout, self.rows, self._clock)
@@ -224,13 +265,18 @@ class Simulator:
         # Everything is checked before anything changes.
         problems = self._option(options, "problem", self.layout.row)
         episodes = self._option(options, "episode", _episode_number)
-        sources = self._option(options, "stream", _stream_name) or [_seed(s) for s in seeds or ()]
+        seeds = [_seed(seed) for seed in seeds or ()]
+        sources = self._option(options, "stream", _stream_name) or seeds
         clock = self._clock
         for env in envs.tolist():
+            if seeds and (seed := seeds[env]) is not None:
+                self.seeds[env] = seed
             source = sources[env] if sources else None
             if source is not None:
                 clock.keys[env], clock.episodes[env] = stream_key(source), -1
                 clock.offsets[env] = 0 if isinstance(source, str) else source % 2**62
+            elif not self.has_begun(env):
+                clock.keys[env] = stream_key(self.seed_of(env))
             if episodes:
                 clock.episodes[env] = episodes[env] - 1
             self._given.pop(env, None)

@@ -13,9 +13,16 @@ from stable_baselines3.common.vec_env.base_vec_env import (
 
 from twr_gym import Scenario
 from twr_gym.engine import Simulator
+from twr_gym.faces import BatchFace
+from twr_gym.keywords import scenario_from
 from twr_gym.numerics import Coded, select, unbatch
-from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+from twr_gym.registration import DEFAULT_ENV_ID, spec_for
 from twr_gym.rendering import RENDER_METADATA, Viewer
+
+_ONLY_IN_SB3 = {
+    "start_index", "monitor_dir", "monitor_kwargs", "wrapper_class", "wrapper_kwargs",
+    "vec_env_cls", "vec_env_kwargs",
+}  # fmt: skip
 
 
 def make_vec_env(
@@ -23,27 +30,49 @@ def make_vec_env(
     n_envs: int = 1,
     seed: int | None = None,
     render_mode: str | None = None,
+    *,
+    max_episode_steps: int | None = None,
+    env_kwargs: dict[str, Any] | None = None,
     **scenario: Any,
 ) -> "RelayVecEnv":
     """A native SB3 ``VecEnv``. It matches a ``DummyVecEnv`` of ``gym.make(env_id, **scenario)``.
 
     As everywhere in SB3, env i gets the seed ``seed + i``: keep the seeds of independent runs at
-    least `n_envs` apart.
+    least `n_envs` apart. `env_kwargs` holds further keywords, as for SB3's function of this name.
     """
-    env = RelayVecEnv(scenario_for(env_id, scenario), n_envs, render_mode)
+    if unsupported := sorted(scenario.keys() & _ONLY_IN_SB3):
+        raise TypeError(
+            f"A native VecEnv has no single envs, so it takes no {unsupported[0]}. Wrap it whole, "
+            "as with VecMonitor, or use stable_baselines3.common.env_util.make_vec_env."
+        )
+    keywords = dict(env_kwargs or {})
+    if twice := sorted(keywords.keys() & scenario.keys()):
+        raise TypeError(f"{twice[0]} is both a keyword and in env_kwargs; give it once.")
+    render_mode = keywords.pop("render_mode", render_mode)
+    max_episode_steps = keywords.pop("max_episode_steps", max_episode_steps)
+    spec = spec_for(env_id, keywords | scenario)
+    env = RelayVecEnv(scenario_from(spec.kwargs), n_envs, render_mode, max_episode_steps)
+    if render_mode:
+        spec.kwargs["render_mode"] = render_mode
+    env.spec = spec
     if seed is not None:
         env.seed(seed)
     return env
 
 
-class RelayVecEnv(VecEnv):
+class RelayVecEnv(BatchFace, VecEnv):
     """Resets in the step that ends an episode, as SB3 expects."""
 
-    def __init__(self, scenario: Scenario, n_envs: int, render_mode: str | None = None) -> None:
-        self.scenario = scenario
+    def __init__(
+        self,
+        scenario: Scenario,
+        n_envs: int,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+    ) -> None:
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
-        self._simulator = Simulator(scenario, n_envs)
+        self._simulator = Simulator(scenario, n_envs, max_episode_steps)
         self._actions: Coded = None
         super().__init__(n_envs, self._simulator.observations.space, self._simulator.actions.space)
         self.metadata = dict(RENDER_METADATA)
@@ -82,7 +111,7 @@ class RelayVecEnv(VecEnv):
             ended, last_observations = np.flatnonzero(done), simulator.observe()
             for env in ended.tolist():
                 infos[env]["terminal_observation"] = select(last_observations, env)
-            simulator.reset(ended)
+            simulator.autoreset(ended, keep_last_step=bool(self.render_mode))
         return simulator.observe(), reward.astype(np.float32), done, infos
 
     def close(self) -> None:
@@ -92,32 +121,15 @@ class RelayVecEnv(VecEnv):
         return self.env_method("render")
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        envs = self._get_indices(indices)
-        if attr_name == "problem":
-            return [self._simulator.problem(env) for env in envs]
-        if attr_name in (
-            "scenario",
-            "render_mode",
-            "observation_space",
-            "action_space",
-            "metadata",
-        ):
-            return [getattr(self, attr_name) for _ in envs]
-        raise AttributeError(f"The envs have no attribute {attr_name!r}.")
+        return self._of_each(attr_name, self._get_indices(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"Cannot set {attr_name!r}: pass settings to make_vec_env instead.")
+        self._refuse_to_set(attr_name)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name == "render":
-            return [self._viewer.render(self._simulator, env) for env in self._get_indices(indices)]
-        if method_name == "get_wrapper_attr":
-            return self.get_attr(args[0], indices)
-        raise AttributeError(
-            f"The native VecEnv has no method {method_name!r} on its envs; use a DummyVecEnv."
-        )
+        return self._call_each(method_name, self._get_indices(indices), *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -98,8 +98,8 @@ def suite_for(
     """Part of the frozen suite that these settings match, or else a custom suite."""
     scenario = scenario_for(env_id, keywords, **reading)
     if isinstance(scenario.channels, tuple):
-        scenario = dataclasses.replace(scenario, shuffle=False)  # Each is played once anyway.
         size = len(scenario.channels) // scenario.slots
+        scenario = dataclasses.replace(scenario, shuffle=False)  # Each is played once anyway.
         if size == 0:
             raise ValueError(
                 f"An episode needs {scenario.slots} instances, and the file has fewer."

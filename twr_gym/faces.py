@@ -1,0 +1,149 @@
+"""What the single env and the two native vector envs have in common."""
+
+import dataclasses
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils import seeding
+
+from twr_gym.engine import Decisions, Simulator
+from twr_gym.numerics import Coded, Floats, select
+from twr_gym.problem import Allocation, Problem
+from twr_gym.rendering import RENDER_METADATA, Viewer
+from twr_gym.scenario import Scenario
+
+__all__ = ["BatchFace", "EnvFace", "Testimony"]
+
+_VECTOR_KEYWORDS = ("num_envs", "vectorization_mode", "autoreset_mode", "max_episode_steps")
+
+
+class Testimony(NamedTuple):
+    """What an env last gave out, before any wrapper could change it. None if nothing yet."""
+
+    seen_row: Floats | None
+    reward: float | None
+
+
+class Face:
+    _simulator: Simulator
+    _viewer: Viewer
+
+    @property
+    def scenario(self) -> Scenario:
+        """The env's settings, which are fixed."""
+        return self._simulator.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        _refuse_to_set("scenario")
+
+    # An assignment to a wrapper can hide the public name, but not this one.
+    _scenario = scenario
+
+
+class EnvFace(Face):
+    """One env of a simulator."""
+
+    _index = 0
+
+    @property
+    def problem(self) -> Problem:
+        """The true instance that the next step is scored on."""
+        return self._simulator.problem(self._index)
+
+    def encode_action(self, allocation: Allocation) -> Coded:
+        """The action that carries out a feasible allocation of the current problem."""
+        decisions = Decisions.of(allocation, self.problem)
+        return select(self._simulator.actions.encode(decisions), 0)
+
+    def decode_action(self, action: Coded) -> Allocation:
+        """The allocation that an action stands for in the current problem."""
+        decisions = self._simulator.actions.decode(action, batch_shape=())
+        return decisions.allocation(0, self.problem.relay_power)
+
+    def decode_observation(self, observation: Coded) -> Problem:
+        """The problem that one observation describes."""
+        return self._simulator.layout.problem(self._simulator.observations.decode(observation))
+
+    def render(self) -> Any:
+        return self._viewer.render(self._simulator, self._index)
+
+    @property
+    def _testimony(self) -> Testimony:
+        simulator, env = self._simulator, self._index
+        row = simulator.seen_rows[env].copy() if simulator.has_begun(env) else None
+        return Testimony(row, None if simulator.rewards is None else simulator.rewards[env])
+
+
+class BatchFace(Face):
+    """Answers for each env of a batch as the standard vector envs do."""
+
+    render_mode: str | None
+    spec: EnvSpec | None = None
+
+    def _of_each(self, name: str, envs: Any) -> list[Any]:
+        if not hasattr(_Member, name):
+            raise AttributeError(
+                f"The envs of a native vector env have no {name!r}. To wrap, step or reset them "
+                "singly, use SB3's DummyVecEnv, or gym.make_vec(..., vectorization_mode='sync')."
+            )
+        return [getattr(_Member(self, env), name) for env in envs]
+
+    def _call_each(self, name: str, envs: Any, *args: Any, **kwargs: Any) -> list[Any]:
+        found = self._of_each(name, envs)
+        return [each(*args, **kwargs) if callable(each) else each for each in found]
+
+    def _refuse_to_set(self, name: str) -> NoReturn:
+        _refuse_to_set(name)
+
+
+class _Member(EnvFace):
+    """Stands for one env of a batch, with the attributes that a single env has."""
+
+    metadata = RENDER_METADATA
+
+    def __init__(self, batch: BatchFace, index: int) -> None:
+        self._simulator, self._viewer, self._batch = batch._simulator, batch._viewer, batch
+        self._index = int(self._simulator.everyone[index])
+
+    @property
+    def observation_space(self) -> Any:
+        return self._simulator.observations.space
+
+    @property
+    def action_space(self) -> Any:
+        return self._simulator.actions.space
+
+    @property
+    def render_mode(self) -> str | None:
+        return self._batch.render_mode
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._simulator.seed_of(self._index)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A new generator each time. The simulator draws nothing from it."""
+        return seeding.np_random(self.np_random_seed)[0]
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        if (spec := self._batch.spec) is None:
+            return None
+        own = {name: v for name, v in spec.kwargs.items() if name not in _VECTOR_KEYWORDS}
+        return dataclasses.replace(spec, kwargs=own, max_episode_steps=self._simulator.step_limit)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return self._batch._of_each(name, [self._index])[0]
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(_Member, name)
+
+
+def _refuse_to_set(name: str) -> NoReturn:
+    raise AttributeError(
+        f"Cannot set {name!r}, since an env's settings are fixed. Make a new env with other "
+        "keywords, or give one episode its own problem with the reset option 'problem'."
+    )
