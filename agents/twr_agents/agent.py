@@ -5,11 +5,12 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from twr_gym import Allocation, Problem, Scenario
+from twr_agents.inspection import Witness, scenario_of, warn_of_rescaled_actions
+from twr_gym import Allocation, Problem
 from twr_gym.engine import Decisions, action_coding, observation_coding
 from twr_gym.numerics import Coded, Floats, select
 
-__all__ = ["Agent", "Allocator", "Coder", "CodingAgent", "Kind", "scenario_of"]
+__all__ = ["Agent", "Allocator", "Coder", "CodingAgent", "Kind"]
 
 # How a leaderboard marks an agent, from its `kind` attribute.
 Kind = Literal["classical", "learned", "solver-assisted"]
@@ -27,29 +28,28 @@ class Agent(Protocol):
     ) -> tuple[Coded, Any]: ...
 
 
-def scenario_of(env: Any) -> Scenario:
-    """The settings of a Gymnasium env or vector env, or of an SB3 ``VecEnv``."""
-    if isinstance(env, Scenario):
-        return env
-    try:
-        if hasattr(env, "get_attr"):
-            return env.get_attr("_scenario")[0]
-        base = env.unwrapped
-        return base.scenario if hasattr(base, "scenario") else base.get_attr("_scenario")[0]
-    except AttributeError:
-        raise TypeError(
-            f"Expected a twr-gym env, such as gym.make('TwoWayRelay-v0'); got {env!r:.80}."
-        ) from None
-
-
 class Coder:
     """Reads an env's observations and writes its actions, whatever their modes."""
+
+    _witness = Witness()
+    _if_changed = (
+        "The agent reads them in the env's own units, so it will score too low. Run it on the env "
+        "inside that wrapper, or give it VecNormalize's get_original_obs()."
+    )
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
         self._observations = observation_coding(self.scenario)
         self._actions = action_coding(self.scenario)
         self.layout = self._observations.layout
+        self._witness = Witness.if_in_doubt(env, self._if_changed)
+        warn_of_rescaled_actions(env)
+
+    def read(self, observations: Coded) -> Floats:
+        """The row of one observation, or the rows of a batch."""
+        rows = self._observations.decode(observations)
+        self._witness.check_observations(observations)
+        return rows
 
     def answer(self, rows: Floats, decide: Callable[[Floats], Decisions]) -> Coded:
         """The action for one decoded row, or those for a batch. `decide` always gets a batch."""
@@ -73,8 +73,11 @@ class CodingAgent(Coder):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Coded, Any]:
-        rows = self._observations.decode(observation)
+        rows = self.read(observation)
         return self.answer(rows, lambda batch: self.decide(batch, deterministic)), state
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_witness": Witness()}  # A copy takes no env along.
 
 
 class Allocator(CodingAgent):

@@ -7,8 +7,9 @@ import safetensors.torch
 from safetensors import SafetensorError
 from torch import Tensor, nn
 
-from twr_agents.agent import CodingAgent, scenario_of
+from twr_agents.agent import CodingAgent
 from twr_agents.files import read_document, write_atomically, write_document
+from twr_agents.inspection import scenario_of
 from twr_agents.networks import RelayNet, RelayNetAgent
 from twr_gym.numerics import whole_number
 

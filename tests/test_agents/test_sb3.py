@@ -119,6 +119,36 @@ def test_the_callback_keeps_the_best_model(tmp_path):
         twr_agents.OracleCallback(save_to=tmp_path)
 
 
+def test_a_reused_callback_validates_on_the_new_scenario(tmp_path):
+    def train(callback, relay_power_db):
+        env = twr_agents.make_vec_env(SMALL, 2, relay_power_db=relay_power_db)
+        model = PPO("MlpPolicy", env, n_steps=2, batch_size=4, seed=0).learn(4, callback)
+        return Validation(env.scenario, 5).share(ModelAgent(env, model))
+
+    callback = twr_agents.OracleCallback(instances=5)
+    for relay_power_db in (40, -10):
+        assert train(callback, relay_power_db) == callback.best_share
+
+    saving = twr_agents.OracleCallback(instances=5, save_to=tmp_path)
+    train(saving, 40)
+    with pytest.raises(FileExistsError, match="another scenario"):
+        train(saving, -10)
+
+
+def test_relay_policy_gives_its_distribution():
+    env = twr_agents.make_vec_env(SMALL, 3, seed=0)
+    policy = twr_agents.RelayPolicy(env.observation_space, env.action_space, lambda _: 0.0)
+    observations = torch.as_tensor(env.reset())
+    distribution = policy.get_distribution(observations)
+    actions = distribution.sample()
+    assert_same(
+        distribution.mode().numpy(), policy.predict(observations.numpy(), deterministic=True)[0]
+    )
+    assert torch.equal(
+        distribution.log_prob(actions), policy.evaluate_actions(observations, actions)[1]
+    )
+
+
 @pytest.mark.parametrize("algorithm", [PPO, A2C])
 def test_relay_policy_trains_saves_and_loads_like_any_other(tmp_path, algorithm):
     env = gym.make("TwoWayRelay-v0")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from twr_agents.agent import scenario_of
 from twr_agents.classical.rules import RuleAgent, allocate
+from twr_agents.inspection import scenario_of
 from twr_agents.oracle import Options, Problems, Watch
 from twr_gym import Scenario
 from twr_gym.engine import Decisions

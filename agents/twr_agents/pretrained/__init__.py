@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from twr_agents.agent import Agent, scenario_of
+from twr_agents.agent import Agent
 from twr_agents.extras import require_extra
+from twr_agents.inspection import scenario_of
 from twr_gym import Scenario
 from twr_gym.registration import scenario_for
 

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from twr_agents.agent import CodingAgent
 from twr_agents.classical import decide_at_prices, price_space
 from twr_gym.engine import Decisions, FlatActions, checked_action, observation_coding
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Coded, Floats
 
 
 class ModelAgent(CodingAgent):
@@ -20,7 +22,7 @@ class ModelAgent(CodingAgent):
 
     def __init__(self, env: Any, model: Any, normalize: Callable | None = None) -> None:
         super().__init__(env)
-        self._model, self._normalize = model, normalize or (lambda observations: observations)
+        self._model, self._normalize = model, normalize or _unchanged
         self._flat_actions = FlatActions(*self.layout.shape)
         is_flat = model.observation_space.shape is not None
         self._input = observation_coding(self.scenario, "flat" if is_flat else "dict")
@@ -39,10 +41,28 @@ class ModelAgent(CodingAgent):
                 f"subcarriers) = {self.layout.shape}. Use it on an env of its own size and task."
             )
 
-    def decide(self, rows: Floats, deterministic: bool) -> Decisions:
-        observations = self._normalize(self._input.encode(rows))
-        actions, _ = self._model.predict(observations, deterministic=deterministic)
+    def predict(
+        self,
+        observation: Coded,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Coded, Any]:
+        """`state` is a recurrent model's memory."""
+        rows = self.read(observation)
+        observations = self._normalize(self._input.encode(np.atleast_2d(rows)))
+        starts = None if episode_start is None else np.atleast_1d(episode_start)
+        actions, state = self._model.predict(
+            observations, state=state, episode_start=starts, deterministic=deterministic
+        )
+        return self.answer(rows, lambda batch: self._decisions(batch, actions)), state
+
+    def _decisions(self, rows: Floats, actions: np.ndarray) -> Decisions:
         if self.kind == "solver-assisted":
             prices = checked_action("The action", actions, (len(rows), self.scenario.relays))
             return decide_at_prices(self.layout, rows, prices)
         return self._flat_actions.decode(actions, (len(rows),))
+
+
+def _unchanged(observations: Coded) -> Coded:
+    return observations

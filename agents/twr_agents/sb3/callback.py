@@ -4,9 +4,10 @@ from pathlib import Path
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from twr_agents.agent import scenario_of
 from twr_agents.evaluation import Validation
+from twr_agents.inspection import Witness, scenario_of
 from twr_agents.sb3.agent import ModelAgent
+from twr_gym import Scenario
 from twr_gym.numerics import whole_number
 
 
@@ -20,7 +21,7 @@ class OracleCallback(BaseCallback):
             ``best_model_vecnormalize.pkl`` if the env is normalised.
 
     Attributes:
-        best_share: The highest share so far.
+        best_share: The highest share so far. It starts anew if the callback meets another scenario.
         history: (steps, share) of each validation.
     """
 
@@ -31,18 +32,29 @@ class OracleCallback(BaseCallback):
         self._every = whole_number("every", every, least=1)
         self._instances = None if instances is None else whole_number("instances", instances, 1)
         self._folder = None if save_to is None else Path(save_to)
-        if self._folder and (self._folder / "best_model.zip").exists():
-            raise FileExistsError(
-                f"{self._folder} already holds a best model; choose a new folder."
-            )
-        self._validation: Validation | None = None
+        self._refuse_to_overwrite("choose a new folder")
+        self._scenario: Scenario | None = None
         self.best_share = -float("inf")
         self.history: list[tuple[int, float]] = []
 
     def _on_training_start(self) -> None:
         self._validated_at = self.num_timesteps
+        scenario = scenario_of(self.training_env)
+        if scenario != self._scenario:
+            self._refuse_to_overwrite("for another scenario, make a new OracleCallback and folder")
+            self._scenario, self._validation = scenario, Validation(scenario, self._instances)
+            self.best_share = -float("inf")
+        self._witness = Witness.if_in_doubt(
+            self.training_env,
+            "OracleCallback validates without that change, so its shares will be wrong. Normalise "
+            "with VecNormalize alone, which it follows.",
+        )
 
     def _on_step(self) -> bool:
+        normalizer = self.model.get_vec_normalize_env()
+        seen = normalizer.get_original_obs() if normalizer else self.locals.get("new_obs")
+        if seen is not None:
+            self._witness.check_observations(seen)
         if self.num_timesteps - self._validated_at >= self._every:
             self._validate()
         return True
@@ -51,9 +63,9 @@ class OracleCallback(BaseCallback):
         self._validate()
 
     def _validate(self) -> None:
-        scenario, normalizer = scenario_of(self.training_env), self.model.get_vec_normalize_env()
-        self._validation = self._validation or Validation(scenario, self._instances)
-        agent = ModelAgent(scenario, self.model, normalizer.normalize_obs if normalizer else None)
+        normalizer = self.model.get_vec_normalize_env()
+        normalize = normalizer.normalize_obs if normalizer else None
+        agent = ModelAgent(self._scenario, self.model, normalize)
         share = self._validation.share(agent)
         self._validated_at = self.num_timesteps
         self.history.append((self.num_timesteps, share))
@@ -67,3 +79,7 @@ class OracleCallback(BaseCallback):
                     normalizer.save(str(self._folder / "best_model_vecnormalize.pkl"))
                 self.model.save(self._folder / "best_model.part")
                 (self._folder / "best_model.part").replace(self._folder / "best_model.zip")
+
+    def _refuse_to_overwrite(self, fix: str) -> None:
+        if self._folder and (self._folder / "best_model.zip").exists():
+            raise FileExistsError(f"{self._folder} already holds a best model; {fix}.")

@@ -1,15 +1,25 @@
 """RelayNet as a Stable-Baselines3 policy."""
 
+import sys
 from typing import Any
 
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from twr_agents.networks import AllocationDistribution, Links, Proposal, RelayNet
+from twr_agents.inspection import Witness
+from twr_agents.networks import Links, Proposal, RelayNet
+from twr_agents.sb3.distribution import ActionDistribution
 from twr_gym.engine import FlatActions, Layout
+
+_IF_CHANGED = (
+    "RelayPolicy reads them in the env's own units, so it will learn from wrong channels. Remove "
+    "that wrapper, or give VecNormalize norm_obs=False."
+)
 
 
 class RelayPolicy(ActorCriticPolicy):
@@ -21,6 +31,8 @@ class RelayPolicy(ActorCriticPolicy):
         width, depth, rank: RelayNet's sizes.
         log_std_init: The starting noise on the log of each power.
     """
+
+    _checked_env = 0
 
     def __init__(
         self,
@@ -59,31 +71,37 @@ class RelayPolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | self._architecture
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        proposal, instance = self._propose(obs)
-        distribution = AllocationDistribution(proposal, instance, self.log_std)
-        if deterministic:
-            actions = self._best_actions(proposal, instance)
-        else:
-            actions = torch.as_tensor(
-                self._actions.encode(distribution.sample()), device=obs.device
-            )
+        distribution, values = self._distribution_and_values(obs)
+        actions = distribution.get_actions(deterministic)
         # Of the action as rounded to float32, since that is what `evaluate_actions` will see.
-        log_prob, _ = self._evaluate(distribution, actions)
-        return actions, self._values(proposal)[instance], log_prob
+        return actions, values, distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        proposal, instance = self._propose(obs)
-        distribution = AllocationDistribution(proposal, instance, self.log_std)
-        return self._values(proposal)[instance], *self._evaluate(distribution, actions)
+        distribution, values = self._distribution_and_values(obs)
+        return values, *distribution.evaluate(actions)
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        return self._distribution_and_values(obs)[0]
 
     def predict_values(self, obs: Any) -> Tensor:
-        proposal, instance = self._propose(obs)
-        return self._values(proposal)[instance]
+        return self._distribution_and_values(obs)[1]
+
+    def set_training_mode(self, mode: bool) -> None:
+        super().set_training_mode(mode)
+        # SB3 shows a policy the spaces alone, and VecNormalize leaves those as they are. Only the
+        # algorithm, which calls this after each rollout, has the env.
+        caller = sys._getframe(1).f_locals.get("self") if mode else None
+        if isinstance(caller, BaseAlgorithm) and caller.env and id(caller.env) != self._checked_env:
+            self._checked_env = id(caller.env)
+            Witness.if_in_doubt(caller.env, _IF_CHANGED).check_observations(caller._last_obs)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        if deterministic:
-            return self._best_actions(*self._propose(observation))
-        return self(observation)[0]
+        return self.get_distribution(observation).get_actions(deterministic)
+
+    def _distribution_and_values(self, observations: Tensor) -> tuple[ActionDistribution, Tensor]:
+        proposal, instance = self._propose(observations)
+        distribution = ActionDistribution(proposal, instance, self.log_std, self._actions)
+        return distribution, self._values(proposal)[instance]
 
     def _propose(self, observations: Tensor) -> tuple[Proposal, Tensor]:
         """Run the network once for each run of equal observations."""
@@ -92,16 +110,7 @@ class RelayPolicy(ActorCriticPolicy):
         links = Links.observed(observations[is_new].float(), self._layout)
         return self.network(links), is_new.cumsum(dim=0) - 1
 
-    def _best_actions(self, proposal: Proposal, instance: Tensor) -> Tensor:
-        actions = self._actions.encode(proposal.best())
-        return torch.as_tensor(actions, device=instance.device)[instance]
-
     def _values(self, proposal: Proposal) -> Tensor:
         # One term suits rewards that are shares, the other rates. Neither trains the actor.
         level, slope = self.critic(proposal.summary.detach()).unbind(dim=1)
         return (level + slope * proposal.scale * self._layout.shape[2])[:, None]
-
-    def _evaluate(
-        self, distribution: AllocationDistribution, actions: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        return distribution.evaluate(self._actions.decode(actions.cpu().numpy(), (len(actions),)))

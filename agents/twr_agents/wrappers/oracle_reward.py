@@ -6,7 +6,7 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
-from twr_agents.agent import scenario_of
+from twr_agents.inspection import Witness, scenario_of
 from twr_agents.oracle import solve_many
 from twr_agents.wrappers.adapters import EnvAdapter
 from twr_agents.wrappers.change import Change, Turn
@@ -19,6 +19,8 @@ Measure = Literal["share", "regret"]
 def with_oracle_reward(env: Any, reward: Measure = "share", workers: int = 1) -> Any:
     """Reward the rate as a share of the oracle's on the true channel, at one solve a step.
 
+    Apply it before any wrapper that changes the reward.
+
     Args:
         env: A Gymnasium env or vector env, or an SB3 ``VecEnv``.
         reward: ``"regret"`` gives the rate less the oracle's, so that more is still better.
@@ -29,6 +31,8 @@ def with_oracle_reward(env: Any, reward: Measure = "share", workers: int = 1) ->
 
 
 class OracleYardstick(Change):
+    _witness = Witness()
+
     def __init__(self, env: Any, measure: Measure, workers: int = 1) -> None:
         one_of("reward", measure, ("share", "regret"))
         scenario = scenario_of(env)
@@ -38,6 +42,11 @@ class OracleYardstick(Change):
                 "maximises, so it has no share of the oracle's. Train on the env's own reward."
             )
         self._measure, self._workers = measure, whole_number("workers", workers, least=1)
+        self._witness = Witness(
+            env,
+            "They are no longer rates, so their comparison with the oracle's is wrong. Apply "
+            "with_oracle_reward first, as in VecNormalize(with_oracle_reward(env)).",
+        )
 
     def yardsticks(self, turn: Turn) -> Floats:
         problems, best = (
@@ -48,6 +57,7 @@ class OracleYardstick(Change):
         return best
 
     def rewards(self, rewards: Floats, yardsticks: Floats) -> Floats:
+        self._witness.check_rewards(rewards, acted=yardsticks > 0)
         if self._measure == "regret":
             return rewards - yardsticks
         return np.divide(rewards, yardsticks, out=np.ones(len(rewards)), where=yardsticks > 0)

@@ -25,6 +25,11 @@ def with_price_actions(env: Any) -> Any:
 
 
 class PriceDecoder(Coder, Change):
+    _if_changed = (
+        "The prices will be applied to the wrong channels. Apply with_price_actions first, as in "
+        "VecNormalize(with_price_actions(env))."
+    )
+
     @property
     def action_space(self) -> gym.spaces.Box:
         return price_space(self.scenario.relays)
@@ -32,7 +37,7 @@ class PriceDecoder(Coder, Change):
     def actions(self, turn: Turn, actions: Coded) -> Coded:
         if turn.observations is None:
             raise ResetNeeded("No episode is under way: call reset() before step().")
-        rows = self._observations.decode(turn.observations)
+        rows = self.read(turn.observations)
         shape = (*rows.shape[:-1], self.scenario.relays)
         prices = np.atleast_2d(checked_action("The action", actions, shape))
         return self.answer(rows, lambda batch: decide_at_prices(self.layout, batch, prices))
