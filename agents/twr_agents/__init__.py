@@ -46,7 +46,7 @@ _forward_modules(
         "twr_agents.baselines": "twr_agents.classical.baselines",
         "twr_agents.learning": "twr_agents.networks",
         "twr_agents.learning.agent": "twr_agents.networks.agent",
-        "twr_agents.learning.groups": "twr_agents.recipes.groups",
+        "twr_agents.learning.groups": "twr_agents.sb3.groups",
         "twr_agents.learning.policy": "twr_agents.sb3.policy",
         "twr_agents.learning.relaynet": "twr_agents.networks.relaynet",
         "twr_agents.learning.storage": "twr_agents.storage",

@@ -36,7 +36,9 @@ def normalised():
 
 CHANGED = {
     "NormalizeObservation": normalised,
-    "RescaleObservation": lambda: wrappers.RescaleObservation(gym.make(SMALL), *np.float32([-1, 1])),
+    "RescaleObservation": lambda: wrappers.RescaleObservation(
+        gym.make(SMALL), *np.float32([-1, 1])
+    ),
     "Dimmed": lambda: Dimmed(gym.make(SMALL)),
     "VecNormalize": lambda: VecNormalize(native()),
     "VecNormalize on dicts": lambda: VecNormalize(native(observation_mode="dict")),

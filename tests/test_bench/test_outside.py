@@ -19,7 +19,7 @@ from support import EFFICIENT, ROOT, SMALL, cell_problems
 from twr_agents import registry
 from twr_agents.evaluation import play
 from twr_agents.recipes import Recipe
-from twr_agents.recipes.groups import GroupedRolloutBuffer
+from twr_agents.sb3.groups import GroupedRolloutBuffer
 from twr_bench.scoring.results import Result
 from twr_bench.scoring.suites import STREAM
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from twr_gym import Scenario
 from twr_gym.numerics import one_of, whole_number
 
-__all__ = ["ALGORITHMS", "Recipe", "learner"]
+__all__ = ["ALGORITHMS", "Recipe"]
 
 if TYPE_CHECKING:
     from twr_agents.networks import RelayNet

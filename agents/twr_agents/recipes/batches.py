@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from twr_agents.pacing import instances_per_update
 from twr_gym import Scenario
 from twr_gym.engine import Decisions, Simulator
 from twr_gym.physics import from_db
@@ -17,11 +18,6 @@ _VARIED_FADING = [{"taps": taps} for taps in (1, 2, 3, 6, 6, 6, 12)] + [
 ]
 # Episodes of many slots run in turn, so that neighbouring updates see different placements.
 _EPISODES_IN_TURN = 64
-
-
-def instances_per_update(scenario: Scenario) -> int:
-    users, relays, subcarriers = scenario.shape
-    return max(2, min(16, 2**19 // (users * relays * subcarriers**2)))
 
 
 class Batches:

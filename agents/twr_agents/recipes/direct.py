@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from twr_agents.networks import Links, Proposal, RelayNet, RelayNetAgent
+from twr_agents.pacing import first_env_seed, pace
 from twr_agents.recipes.batches import Batches
-from twr_agents.recipes.learner import Learner, Setup, first_env_seed, pace
+from twr_agents.recipes.learner import Learner, Setup
 from twr_gym.engine import Simulator
 
 

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -72,13 +71,3 @@ class Learner(ABC):
                     _, _, index, name = key.split("/")
                     moments.setdefault(int(index), {})[name] = tensor
             optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
-
-
-def first_env_seed(seed: int, steps: int) -> int:
-    """Envs count their seeds up from here, so runs with nearby seeds share no stream."""
-    return int(np.random.SeedSequence([seed, steps]).generate_state(1, np.uint64)[0]) >> 2
-
-
-def pace(progress: float) -> float:
-    """The learning rate's share of its peak: a short climb, a plateau, a long fall."""
-    return max(0.0, min(0.1 + progress / 0.01, 1.0, (1 - progress) / 0.7))

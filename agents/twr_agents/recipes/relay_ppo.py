@@ -3,11 +3,10 @@
 from stable_baselines3 import PPO
 
 from twr_agents.networks import RelayNetAgent
-from twr_agents.recipes.batches import instances_per_update
-from twr_agents.recipes.groups import GroupedRolloutBuffer
+from twr_agents.pacing import instances_per_update
 from twr_agents.recipes.learner import Setup
 from twr_agents.recipes.sb3_learner import SB3Learner
-from twr_agents.sb3 import RelayPolicy, RelayVecEnv
+from twr_agents.sb3 import GroupedRolloutBuffer, RelayPolicy, RelayVecEnv
 
 # With no critic, a discounted return sees only as far as its rollout does.
 _LONGEST_ROLLOUT = 256

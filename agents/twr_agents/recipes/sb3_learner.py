@@ -6,7 +6,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 
-from twr_agents.recipes.learner import Learner, Setup, first_env_seed, pace
+from twr_agents.pacing import first_env_seed, pace
+from twr_agents.recipes.learner import Learner, Setup
 
 
 class SB3Learner(Learner):

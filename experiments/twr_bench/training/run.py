@@ -13,8 +13,8 @@ from stable_baselines3.common.utils import set_random_seed
 from twr_agents import RelayNet, make_agent
 from twr_agents.evaluation import Validation
 from twr_agents.files import write_atomically
+from twr_agents.pacing import first_env_seed
 from twr_agents.pretrained import WEIGHTS_FOLDER
-from twr_agents.recipes import learner
 from twr_agents.storage import CARD, WEIGHTS, load_module, read_tensors, write_card, write_tensors
 from twr_bench.reports import figures
 from twr_bench.training.settings import Settings
@@ -59,7 +59,7 @@ class Run:
         """Yields after each moment of training: the validation if one was made, else None."""
         self.settings.write(self.folder)
         total = self.settings.recipe.steps
-        set_random_seed(learner.first_env_seed(self.settings.seed, self.steps) % 2**32)
+        set_random_seed(first_env_seed(self.settings.seed, self.steps) % 2**32)
         self._learner.start(self.settings.seed, self.steps)
         with _summary_writer(self.folder) if tensorboard else contextlib.nullcontext() as writer:
             if self.curve:
