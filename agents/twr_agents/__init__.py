@@ -12,13 +12,14 @@ from twr_gym.moved import forward_modules as _forward_modules
 
 if TYPE_CHECKING:
     from twr_agents.networks import RelayNet
-    from twr_agents.sb3 import OracleCallback, RelayPolicy, make_vec_env
+    from twr_agents.sb3 import OracleCallback, RelayPolicy, RelayPPO, make_vec_env
     from twr_agents.storage import load_agent
 
 __all__ = [
     "Allocator",
     "OracleCallback",
     "RelayNet",
+    "RelayPPO",
     "RelayPolicy",
     "Solution",
     "agent_names",
@@ -36,6 +37,7 @@ __all__ = [
 _NEEDS_RL = {
     "OracleCallback": "twr_agents.sb3.callback",
     "RelayNet": "twr_agents.networks.relaynet",
+    "RelayPPO": "twr_agents.sb3.relay_ppo",
     "RelayPolicy": "twr_agents.sb3.policy",
     "load_agent": "twr_agents.storage",
     "make_vec_env": "twr_agents.sb3.vec_env",

@@ -1,10 +1,10 @@
-"""What every way of training shares: its seeds, the size of an update, and the learning rate."""
+"""What every way of training shares: seeds, discount, size of an update and learning rate."""
 
 import numpy as np
 
 from twr_gym import Scenario
 
-__all__ = ["first_env_seed", "instances_per_update", "pace"]
+__all__ = ["discount_of", "first_env_seed", "instances_per_update", "pace"]
 
 
 def first_env_seed(seed: int, steps: int) -> int:
@@ -20,3 +20,7 @@ def pace(progress: float) -> float:
 def instances_per_update(scenario: Scenario) -> int:
     users, relays, subcarriers = scenario.shape
     return max(2, min(16, 2**19 // (users * relays * subcarriers**2)))
+
+
+def discount_of(scenario: Scenario) -> float:
+    return scenario.task.discount if scenario.slots > 1 else 0.0

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from twr_agents.agent import Agent
 from twr_agents.networks import RelayNet
+from twr_agents.pacing import discount_of
 from twr_gym import Scenario
 
 
@@ -22,7 +23,7 @@ class Setup(NamedTuple):
 
     @property
     def discount(self) -> float:
-        return self.scenario.task.discount if self.scenario.slots > 1 else 0.0
+        return discount_of(self.scenario)
 
 
 class Learner(ABC):

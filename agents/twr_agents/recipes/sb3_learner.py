@@ -3,7 +3,7 @@
 from typing import Any
 
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from torch import Tensor
 
 from twr_agents.pacing import first_env_seed, pace
@@ -16,13 +16,12 @@ class SB3Learner(Learner):
     def __init__(
         self,
         algorithm: Any,
-        env: VecEnv,
+        env: Any,
         setup: Setup,
         peak_rate: float,
-        group: int = 1,
         **settings: Any,
     ) -> None:
-        self._group, self._progress = group, 0.0
+        self._progress = 0.0
         self.algorithm = algorithm(
             env=env,
             learning_rate=lambda _: peak_rate * pace(self._progress),
@@ -32,13 +31,14 @@ class SB3Learner(Learner):
         )
         self._warm_up = settings.get("learning_starts")
         self.algorithm.set_logger(Logger(None, []))
-        self._steps_at_a_time = env.num_envs * settings.get("n_steps", 4)
+        rollout = self.algorithm.n_steps if isinstance(self.algorithm, OnPolicyAlgorithm) else 4
+        self._steps_at_a_time = self.algorithm.n_envs * rollout
         policy = self.algorithm.policy
         owners = [policy] if hasattr(policy, "optimizer") else [policy.actor, policy.critic]
         self.optimizers = [owner.optimizer for owner in owners]
 
     def start(self, seed: int, steps: int) -> None:
-        self.algorithm.env.unwrapped.seed_in_groups(first_env_seed(seed, steps), self._group)
+        self.algorithm.env.seed(first_env_seed(seed, steps))
         self.algorithm.action_space.seed(seed)
         self.algorithm.num_timesteps = steps
         self.algorithm._last_obs = None  # SB3 then resets the envs, which applies the seeds.

@@ -2,16 +2,17 @@
 
 from twr_agents.sb3.agent import ModelAgent
 from twr_agents.sb3.callback import OracleCallback
-from twr_agents.sb3.groups import GroupedRolloutBuffer
 from twr_agents.sb3.mlp import STOCK_ALGORITHMS, stock_policy
 from twr_agents.sb3.policy import RelayPolicy
+from twr_agents.sb3.relay_ppo import PEAK_RATE, RelayPPO
 from twr_agents.sb3.vec_env import RelayVecEnv, make_vec_env
 
 __all__ = [
+    "PEAK_RATE",
     "STOCK_ALGORITHMS",
-    "GroupedRolloutBuffer",
     "ModelAgent",
     "OracleCallback",
+    "RelayPPO",
     "RelayPolicy",
     "RelayVecEnv",
     "make_vec_env",

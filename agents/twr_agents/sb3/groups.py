@@ -5,6 +5,7 @@ critic leaves mostly noise. Envs with equal seeds see equal channels, and the me
 a group is a nearly perfect baseline. It uses rewards alone, so training stays model-free.
 """
 
+import warnings
 from collections.abc import Generator
 from typing import Any
 
@@ -21,6 +22,17 @@ class GroupedRolloutBuffer(RolloutBuffer):
         super().__init__(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: Any, dones: np.ndarray) -> None:
+        starting = self.observations[self.episode_starts == 1]
+        if (
+            len(starting) % self.group
+            or np.ptp(starting.reshape(-1, self.group, *self.obs_shape), axis=1).any()
+        ):
+            warnings.warn(
+                f"The envs of a group of {self.group} began with different observations, so their "
+                "mean reward is a poor baseline. Train this model with RelayPPO, and evaluate it "
+                "on other envs than its own.",
+                stacklevel=2,
+            )
         self.returns = self.rewards.copy()
         for step in reversed(range(self.buffer_size - 1)):
             goes_on = 1 - self.episode_starts[step + 1]

@@ -77,10 +77,6 @@ class RelayVecEnv(BatchFace, VecEnv):
         super().__init__(n_envs, self._simulator.observations.space, self._simulator.actions.space)
         self.metadata = dict(RENDER_METADATA)
 
-    def seed_in_groups(self, seed: int, group: int) -> None:
-        """From the next reset, each run of `group` neighbouring envs sees the same channels."""
-        self._seeds = [seed + env // group for env in range(self.num_envs)]
-
     def reset(self) -> VecEnvObs:
         simulator = self._simulator
         if any(self._options):

@@ -1,0 +1,200 @@
+"""PPO with RelayPolicy, as one algorithm whose defaults work."""
+
+import dataclasses
+import inspect
+import secrets
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+
+from twr_agents.inspection import active_wrappers, scenario_of
+from twr_agents.pacing import discount_of, first_env_seed, instances_per_update, pace
+from twr_agents.sb3.groups import GroupedRolloutBuffer
+from twr_agents.sb3.policy import RelayPolicy
+from twr_agents.sb3.vec_env import RelayVecEnv
+from twr_gym import Scenario
+from twr_gym.numerics import whole_number
+from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+
+PEAK_RATE = 3e-3
+
+_PPO_SETTINGS = inspect.signature(PPO).parameters.keys()
+# With no critic, a discounted return sees only as far as its rollout does.
+_LONGEST_ROLLOUT = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class Paced:
+    """A learning rate that climbs, holds and falls, as a schedule of the progress remaining."""
+
+    peak: float
+
+    def __call__(self, remaining: float) -> float:
+        return self.peak * pace(1 - remaining)
+
+
+class RelayPPO(PPO):
+    """Model-free PPO on RelayNet: ``RelayPPO("TwoWayRelay-v0", seed=0).learn(100_000)``.
+
+    Groups of envs try the same instance, and a group's mean reward is the baseline. Each call of
+    `learn` has its own climb and fall of the learning rate, so train in one call.
+
+    Args:
+        env: An id, or one of our envs. An SB3 ``VecEnv`` that holds whole groups is used as it
+            is, wrappers and all. Any other env only lends its scenario to a batch of our own.
+        group: The envs that try each instance. By default 32, or 4 where actions have
+            consequences.
+        keywords: Any of PPO's arguments, and with an id any of the env's keywords.
+    """
+
+    policy_aliases: ClassVar[dict[str, Any]] = {"RelayPolicy": RelayPolicy}
+    group: int
+
+    def __init__(
+        self, env: Any = DEFAULT_ENV_ID, *, group: int | None = None, **keywords: Any
+    ) -> None:
+        settings = {name: keywords.pop(name) for name in keywords.keys() & _PPO_SETTINGS}
+        settings.setdefault("policy", RelayPolicy)
+        self._first_seed = 0
+        self._seeds_left: list[int | None] = []
+        if not settings.get("_init_setup_model", True):  # From `load`, which has the rest.
+            super().__init__(env=env, normalize_advantage=False, batch_size=1, **settings)
+            return
+
+        scenario = _scenario(env, keywords)
+        if group is None:
+            # Where actions have consequences a group drifts apart, and each env costs a pass.
+            group = 32 if scenario.slots == 1 or scenario.task.is_solved_by_oracle else 4
+        self.group = whole_number("group", group, least=2)
+        env = self._batch(env, scenario)
+        discount = settings.get("gamma", discount_of(scenario))
+        defaults = {
+            "learning_rate": Paced(PEAK_RATE),
+            "n_steps": min(scenario.slots, _LONGEST_ROLLOUT) if discount else 2,
+            "batch_size": env.num_envs,
+            "n_epochs": 1,
+            "gamma": discount,
+            "clip_range": 0.5,
+            "ent_coef": 3e-3,
+            "vf_coef": 0.0,
+            "normalize_advantage": False,
+            "rollout_buffer_class": GroupedRolloutBuffer,
+            "rollout_buffer_kwargs": {"group": self.group},
+        }
+        if settings.get("batch_size", env.num_envs) != env.num_envs:
+            raise ValueError(
+                f"An update takes one step of all {env.num_envs} envs, so batch_size cannot be "
+                "set. For another size, pass twr_agents.make_vec_env(n_envs=...) as the env."
+            )
+        policy_kwargs = {"optimizer_kwargs": {"betas": (0.9, 0.99), "fused": True}}
+        settings["policy_kwargs"] = policy_kwargs | (settings.get("policy_kwargs") or {})
+        super().__init__(env=env, **(defaults | settings))
+
+    @classmethod
+    def load(
+        cls, path: str | Path | Any, env: Any = None, device: Any = "auto",
+        custom_objects: dict[str, Any] | None = None, *args: Any, **kwargs: Any,
+    ) -> Self:  # fmt: skip
+        """As in SB3, but `env` may be of any size and of any form that the constructor takes."""
+        if env is not None:
+            spaces = RelayVecEnv(_scenario(env, {}), 1)
+            custom_objects = {
+                "observation_space": spaces.observation_space,
+                "action_space": spaces.action_space,
+                "_last_obs": None,
+                **(custom_objects or {}),
+            }
+        model = super().load(path, None, device, custom_objects, *args, **kwargs)
+        if not (isinstance(model.policy, RelayPolicy) and hasattr(model, "group")):
+            raise ValueError(f"{path} is not a RelayPPO model; load it with its own algorithm.")
+        if env is not None:
+            model.set_env(env)
+        return model
+
+    def set_env(self, env: Any, force_reset: bool = True) -> None:
+        """Takes what the constructor takes, of the model's own size."""
+        env = self._batch(env, _scenario(env, {}))
+        self.n_envs = self.batch_size = env.num_envs
+        super().set_env(env, force_reset)
+        self.rollout_buffer = self.rollout_buffer_class(  # type: ignore[misc]
+            self.n_steps, self.observation_space, self.action_space, device=self.device,
+            gamma=self.gamma, n_envs=self.n_envs, **self.rollout_buffer_kwargs,
+        )  # fmt: skip
+        self._seeds_left = []
+        if self.seed is not None:
+            env.seed(first_env_seed(self.seed, self.num_timesteps))
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        super().set_random_seed(seed)
+        if seed is not None and self.env is not None:
+            self.env.seed(first_env_seed(seed, self.num_timesteps))
+
+    def learn(
+        self,
+        total_timesteps: int,
+        callback: Any = None,
+        log_interval: int = 1,
+        tb_log_name: str = "RelayPPO",
+        reset_num_timesteps: bool = True,
+        progress_bar: bool = False,
+    ) -> Self:
+        if self.env is None:
+            raise ValueError("This model has no env; load it with RelayPPO.load(path, env).")
+        envs = self.env.unwrapped
+        if reset_num_timesteps or self._last_obs is None or envs._seeds != self._seeds_left:
+            first = envs._seeds[0]
+            self._first_seed = secrets.randbits(62) if first is None else first
+            envs._seeds = [self._first_seed + env // self.group for env in range(self.n_envs)]
+            self._last_obs = None  # SB3 then resets the envs, which applies the seeds.
+        try:
+            return super().learn(
+                total_timesteps,
+                callback,
+                log_interval,
+                tb_log_name,
+                reset_num_timesteps,
+                progress_bar,
+            )
+        finally:
+            # Whoever resets the envs next, as evaluate_policy does, gets them ungrouped.
+            self._seeds_left = list(envs.seed(first_env_seed(self._first_seed, self.num_timesteps)))
+
+    def _update_current_progress_remaining(self, num_timesteps: int, total_timesteps: int) -> None:
+        """Of this call of `learn`, and before the last rollout, so that no update has rate zero."""
+        start, rollout = self._num_timesteps_at_start, self.n_steps * self.n_envs
+        super()._update_current_progress_remaining(
+            num_timesteps - rollout - start, total_timesteps - start
+        )
+
+    def _batch(self, env: Any, scenario: Scenario) -> VecEnv:
+        if isinstance(env, VecEnv) and env.num_envs % self.group == 0:
+            return env
+        if (scenario.observation_mode, scenario.action_mode) != ("flat", "flat"):
+            raise ValueError("RelayPPO needs the env's own flat observation and action.")
+        envs = self.group * max(1, instances_per_update(scenario) // 2)
+        if not isinstance(env, str) and (wrappers := active_wrappers(env)):
+            raise ValueError(
+                f"RelayPPO needs envs in groups of {self.group}, and a batch of its own would lose "
+                f"{wrappers[0]}. Leave that out, or wrap twr_agents.make_vec_env(n_envs={envs})."
+            )
+        if isinstance(scenario.channels, tuple) and not isinstance(env, str | Scenario):
+            scenario = dataclasses.replace(scenario, shuffle=True)
+        return VecMonitor(RelayVecEnv(scenario, envs))
+
+
+def _scenario(env: Any, keywords: dict[str, Any]) -> Scenario:
+    if env is RelayPolicy or (isinstance(env, str) and env.endswith("Policy")):
+        raise TypeError("RelayPPO has its own policy, so the env comes first: RelayPPO(env).")
+    if not isinstance(env, str):
+        if keywords:
+            raise TypeError(
+                f"{next(iter(keywords))} is no argument of PPO. An env's keywords need an id in "
+                "place of the env."
+            )
+        return scenario_of(env)
+    scenario = scenario_for(env, keywords)
+    if isinstance(scenario.channels, tuple):
+        return dataclasses.replace(scenario, shuffle=keywords.get("shuffle", True))
+    return scenario
