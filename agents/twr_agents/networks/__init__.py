@@ -3,7 +3,8 @@
 from twr_agents.networks.agent import RelayNetAgent
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
-from twr_agents.networks.relaynet import Proposal, RelayNet, link_scores, soft_choices
+from twr_agents.networks.proposal import Proposal, link_scores, soft_choices
+from twr_agents.networks.relaynet import RelayNet
 
 __all__ = [
     "AllocationDistribution",

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from twr_agents.networks.relaynet import Proposal, link_scores, soft_choices
+from twr_agents.networks.proposal import Proposal, link_scores, soft_choices
 from twr_gym.engine import Decisions
 
 # Keeps every free BC subcarrier possible, however sure the network is of a taken one.

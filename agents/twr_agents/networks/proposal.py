@@ -1,0 +1,112 @@
+"""What RelayNet puts out, and the ways from there to an allocation."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.optimize import linear_sum_assignment
+from torch import Tensor
+from torch.nn import functional
+
+from twr_agents.networks.rounding import round_relays
+from twr_gym.engine import Decisions
+
+_SINKHORN_ROUNDS = 12
+# A decision scores a few MAC subcarriers at a time, so its memory is N² + M·K·N.
+_SCORES_AT_A_TIME = 2**18
+
+
+class Proposal(NamedTuple):
+    """The network's output. Links are numbered u·K + k.
+
+    Attributes:
+        mac, bc: (batch, links, N, rank + 2) the two halves of a pair's score on a link, which is
+            their dot product. Only training multiplies them all out.
+        mac_power, bc_power: (batch, links, N) the two halves of a pair's bid for power.
+        summary: (batch, width) the whole instance, for a critic.
+        scale: (batch,) a rough rate per subcarrier. Not learned.
+        order: (batch, N) the MAC subcarriers, the most valuable first. Not learned.
+        relays: K.
+    """
+
+    mac: Tensor
+    bc: Tensor
+    mac_power: Tensor
+    bc_power: Tensor
+    summary: Tensor
+    scale: Tensor
+    order: Tensor
+    relays: int
+
+    @property
+    def scores(self) -> Tensor:
+        """(batch, links, N, N) for giving the pair (i, j) to a link. Computed at each use."""
+        return self.mac @ self.bc.mT
+
+    def all_bids(self) -> Tensor:
+        """(batch, links, N, N). A relay shares its budget in proportion to its pairs' bids."""
+        return _bid(self.mac_power[..., :, None] + self.bc_power[..., None, :])
+
+    def bids(self, instance: Tensor, link: Tensor, pairing: Tensor) -> Tensor:
+        """(samples, N) for the chosen pairs. `instance` is each sample's row of the batch."""
+        row, mac = instance[:, None], torch.arange(link.shape[1], device=link.device)
+        return _bid(self.mac_power[row, link, mac] + self.bc_power[row, link, pairing])
+
+    def relay_totals(self, values: Tensor, link: Tensor) -> Tensor:
+        """(samples, N) for each pair, the sum of the values over the pairs of its relay."""
+        relay = link % self.relays
+        totals = values.new_zeros(len(values), self.relays).scatter_add(1, relay, values)
+        return totals.gather(1, relay)
+
+    def decisions(self, link: Tensor, pairing: Tensor, bids: Tensor) -> Decisions:
+        shares = bids.double() / self.relay_totals(bids.double(), link)
+        arrays = (pairing, link // self.relays, link % self.relays, shares)
+        return Decisions(*(array.cpu().numpy() for array in arrays))
+
+    @torch.no_grad()
+    def best(self) -> Decisions:
+        """The pairing with the highest total score, by one assignment, and its likely links."""
+        blocks = self.mac.split(max(1, _SCORES_AT_A_TIME // self.mac.shape[:3].numel()), dim=2)
+        pair_scores = [(block @ self.bc.mT).logsumexp(dim=1) for block in blocks]
+        matrices = torch.cat(pair_scores, dim=1).cpu().numpy()
+        columns = np.array([linear_sum_assignment(m, maximize=True)[1] for m in matrices])
+        pairing = torch.as_tensor(columns, device=self.mac.device)
+        instance = torch.arange(len(pairing), device=pairing.device)
+        partners = self.bc[instance[:, None], :, pairing]
+        by_link = (self.mac.transpose(1, 2) * partners).sum(dim=3)
+        chances = by_link.softmax(dim=2).unflatten(2, (-1, self.relays))
+        rounded = round_relays(chances.sum(dim=2).double().cpu().numpy(), self.order.cpu().numpy())
+        relay = torch.as_tensor(rounded, device=pairing.device)
+        user = chances.argmax(dim=2).gather(2, relay[..., None])[..., 0]
+        link = user * self.relays + relay
+        return self.decisions(link, pairing, self.bids(instance, link, pairing))
+
+
+def link_scores(scores: Tensor, instance: Tensor, pairing: Tensor) -> Tensor:
+    """(samples, N, links) for the chosen pairs, of many samples from few instances."""
+    mac = torch.arange(pairing.shape[1], device=pairing.device)
+    return scores[instance[:, None], :, mac, pairing]
+
+
+def soft_choices(scores: Tensor) -> tuple[Tensor, Tensor]:
+    """The probabilities of each pair, (batch, N, N), and of its links, (batch, links, N, N)."""
+    top = scores.detach().amax(dim=1, keepdim=True)
+    odds = (scores - top).clamp(min=-30).exp()  # The clamp avoids slow subnormal floats.
+    total = odds.sum(dim=1, keepdim=True)
+    return _sinkhorn((top + total.log())[:, 0]), odds / total
+
+
+def _bid(logit: Tensor) -> Tensor:
+    # Shaped like water-filling. The floor keeps every share readable from a float32 action.
+    return functional.softplus(logit.clamp(min=-20)) + 1e-3
+
+
+def _sinkhorn(scores: Tensor) -> Tensor:
+    """Scale exp(scores) until rows and columns sum to about 1, and never to more."""
+    # The maxima stay in the graph. Detached, they and the clamp let the scores grow without end.
+    scores = scores - scores.amax(dim=2, keepdim=True)
+    plan = (scores - scores.amax(dim=1, keepdim=True)).clamp(min=-25).exp()
+    for _ in range(_SINKHORN_ROUNDS):
+        plan = plan * plan.sum(dim=2, keepdim=True).reciprocal()
+        plan = plan * plan.sum(dim=1, keepdim=True).reciprocal()
+    return plan / plan.sum(dim=2, keepdim=True).clamp(min=1)
