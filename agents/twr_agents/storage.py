@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from twr_agents.agent import CodingAgent
 from twr_agents.files import read_document, write_atomically, write_document
 from twr_agents.inspection import scenario_of
-from twr_agents.networks import RelayNet, RelayNetAgent
+from twr_agents.networks import RelayNet, RelayNetAgent, build_network
 from twr_gym.numerics import whole_number
 
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 WEIGHTS, CARD = "model.safetensors", "model.json"
-_FORMAT = "twr-gym model", 1
+_FORMAT = "twr-gym model", 2
 
 
 def write_tensors(path: Path, tensors: dict[str, Tensor], metadata: dict[str, str]) -> None:
@@ -69,7 +69,7 @@ def load_agent(folder: str | Path, env: Any) -> CodingAgent:
 def load_module(folder: Path) -> tuple[nn.Module, dict[str, Any]]:
     if not (folder / CARD).is_file():
         raise FileNotFoundError(f"{folder} has no {CARD}; give a folder made by `twr train`.")
-    card = read_document(folder / CARD, *_FORMAT)
+    card = read_document(folder / CARD, *_FORMAT, {1: dict})  # Version 2 only adds networks.
     weights, _ = read_tensors(folder / WEIGHTS)
     try:
         if card["normalisation"] != "observation-db-over-20" or not card["training"]["command"]:
@@ -84,7 +84,9 @@ def load_module(folder: Path) -> tuple[nn.Module, dict[str, Any]]:
 
 def _build(kind: str, **settings: Any) -> nn.Module:
     if kind == "relaynet":
-        return RelayNet(**{name: whole_number(name, n, 1, 256) for name, n in settings.items()})
+        feedback = settings.pop("feedback", False)
+        sizes = {name: whole_number(name, n, 1, 256) for name, n in settings.items()}
+        return build_network(feedback, **sizes)
     from twr_agents.sb3 import stock_policy
 
     return stock_policy(**settings)

@@ -2,7 +2,7 @@
 
 from twr_gym.physics.doppler import MAX_RAYS, doppler_hz, ray_count, ray_shifts
 from twr_gym.physics.profiles import EQUAL_TAPS, PROFILES, standard_taps
-from twr_gym.physics.rates import BITS_PER_NAT, score, two_way_snr
+from twr_gym.physics.rates import BITS_PER_NAT, end_to_end_snrs, score, two_way_snr
 from twr_gym.physics.units import from_db
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "MAX_RAYS",
     "PROFILES",
     "doppler_hz",
+    "end_to_end_snrs",
     "from_db",
     "ray_count",
     "ray_shifts",

@@ -3,6 +3,7 @@
 from twr_agents.networks.agent import RelayNetAgent
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
+from twr_agents.networks.feedback import build_network
 from twr_agents.networks.proposal import Proposal, link_scores, soft_choices
 from twr_agents.networks.relaynet import RelayNet
 
@@ -12,6 +13,7 @@ __all__ = [
     "Proposal",
     "RelayNet",
     "RelayNetAgent",
+    "build_network",
     "link_scores",
     "soft_choices",
 ]

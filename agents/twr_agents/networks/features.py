@@ -8,7 +8,7 @@ from torch import Tensor
 
 from twr_gym.engine import NATS_PER_UNIT, Layout, scaled_db
 from twr_gym.numerics import Floats
-from twr_gym.physics import BITS_PER_NAT, two_way_snr
+from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs, two_way_snr
 
 FEATURES = 12
 
@@ -59,6 +59,21 @@ class Links(NamedTuple):
         """Weighted rates, with the largest weight as 1, where the tensors line up as they are."""
         both = two_way_snr(self.ms_snr, self.bs_snr, self.to_bs, self.to_ms)
         return (BITS_PER_NAT * self.weights) * torch.log1p(both)
+
+    def rates_and_slopes(self, power: Tensor) -> tuple[Tensor, Tensor]:
+        """At so many times 1/N of the budget: the rates, and their slopes in the log of that."""
+        to_bs, to_ms = power * self.to_bs, power * self.to_ms
+        up, down = end_to_end_snrs(self.ms_snr, self.bs_snr, to_bs, to_ms)
+        received, weights = 1 + self.ms_snr + self.bs_snr, BITS_PER_NAT * self.weights
+        slopes = up / ((1 + up) * (to_bs + received)) + down / ((1 + down) * (to_ms + received))
+        return weights * torch.log1p(up + down + up * down), weights * received * slopes
+
+    def of_pairs(self, instance: Tensor, link: Tensor, pairing: Tensor) -> "Links":
+        """Each tensor (samples, N), for the chosen pairs. `instance` is each sample's row."""
+        row, mac = instance[:, None], torch.arange(link.shape[1], device=link.device)
+        user, relay = link // self.ms_snr.shape[2], link % self.ms_snr.shape[2]
+        sides = zip(self, (mac, mac, pairing, pairing, mac), strict=True)
+        return Links(*(x.expand_as(self.ms_snr)[row, user, relay, side] for x, side in sides))
 
 
 class Tokens(NamedTuple):

@@ -1,5 +1,6 @@
 """What RelayNet puts out, and the ways from there to an allocation."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ class Proposal(NamedTuple):
         scale: (batch,) a rough rate per subcarrier. Not learned.
         order: (batch, N) the MAC subcarriers, the most valuable first. Not learned.
         relays: K.
+        revise: Turns the first bids of the chosen pairs into their last, if the network can. It
+            takes the proposal, the bids and the arguments of `bids`.
     """
 
     mac: Tensor
@@ -37,6 +40,7 @@ class Proposal(NamedTuple):
     scale: Tensor
     order: Tensor
     relays: int
+    revise: Callable[..., Tensor] | None = None
 
     @property
     def scores(self) -> Tensor:
@@ -44,13 +48,14 @@ class Proposal(NamedTuple):
         return self.mac @ self.bc.mT
 
     def all_bids(self) -> Tensor:
-        """(batch, links, N, N). A relay shares its budget in proportion to its pairs' bids."""
+        """(batch, links, N, N) first bids. A relay shares its budget in proportion to its bids."""
         return _bid(self.mac_power[..., :, None] + self.bc_power[..., None, :])
 
     def bids(self, instance: Tensor, link: Tensor, pairing: Tensor) -> Tensor:
         """(samples, N) for the chosen pairs. `instance` is each sample's row of the batch."""
         row, mac = instance[:, None], torch.arange(link.shape[1], device=link.device)
-        return _bid(self.mac_power[row, link, mac] + self.bc_power[row, link, pairing])
+        bids = _bid(self.mac_power[row, link, mac] + self.bc_power[row, link, pairing])
+        return self.revise(self, bids, instance, link, pairing) if self.revise else bids
 
     def relay_totals(self, values: Tensor, link: Tensor) -> Tensor:
         """(samples, N) for each pair, the sum of the values over the pairs of its relay."""
@@ -58,8 +63,11 @@ class Proposal(NamedTuple):
         totals = values.new_zeros(len(values), self.relays).scatter_add(1, relay, values)
         return totals.gather(1, relay)
 
+    def shares(self, bids: Tensor, link: Tensor) -> Tensor:
+        return bids / self.relay_totals(bids, link)
+
     def decisions(self, link: Tensor, pairing: Tensor, bids: Tensor) -> Decisions:
-        shares = bids.double() / self.relay_totals(bids.double(), link)
+        shares = self.shares(bids.double(), link)
         arrays = (pairing, link // self.relays, link % self.relays, shares)
         return Decisions(*(array.cpu().numpy() for array in arrays))
 

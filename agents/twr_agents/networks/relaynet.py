@@ -4,6 +4,8 @@ It keeps a token for each (user, relay, subcarrier), and mixes them only through
 maxima. So relabelling the inputs relabels the outputs, and no parameter depends on the size.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -50,7 +52,7 @@ class RelayNet(nn.Module):
 
     def __init__(self, width: int = 32, depth: int = 3, rank: int = 4) -> None:
         super().__init__()
-        self.architecture = {"width": width, "depth": depth, "rank": rank}
+        self.architecture: dict[str, Any] = {"width": width, "depth": depth, "rank": rank}
         self.embed = nn.Linear(FEATURES, width)
         self.layers = nn.Sequential(*(_Exchange(width) for _ in range(depth)), nn.LayerNorm(width))
         self.head = nn.Linear(width, 2 * rank + 4)
@@ -59,7 +61,9 @@ class RelayNet(nn.Module):
 
     def forward(self, links: Links) -> Proposal:
         features, merit, scale = tokens(links)
-        state = self.layers(self.embed(features))
+        return self._proposal(self.layers(self.embed(features)), merit, scale)
+
+    def _proposal(self, state: Tensor, merit: Tensor, scale: Tensor) -> Proposal:
         rank = self.architecture["rank"]
         mac, bc, mac_bias, bc_bias, mac_power, bc_power = (
             self.head(state).flatten(1, 2).split([rank, rank, 1, 1, 1, 1], dim=-1)
@@ -74,5 +78,5 @@ class RelayNet(nn.Module):
             summary=state.mean(dim=3).amax(dim=(1, 2)),
             scale=scale,
             order=merit.amax(dim=(1, 2)).argsort(dim=1, descending=True, stable=True),
-            relays=features.shape[2],
+            relays=state.shape[2],
         )

@@ -42,13 +42,15 @@ METHODS = {
     ("td3", "prices"): Method("stock:price_learner", 20_000),
     ("gradient", "relay"): Method("gradient:GradientLearner", 24_000, uses_reward=False),
     ("imitation", "relay"): Method("imitation:ImitationLearner", 24_000, uses_reward=False),
+    ("gradient", "feedback"): Method("gradient:GradientLearner", 24_000, uses_reward=False),
+    ("imitation", "feedback"): Method("imitation:ImitationLearner", 24_000, uses_reward=False),
 }
 ALGORITHMS = list(dict.fromkeys(algo for algo, _ in METHODS))
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """An algorithm with a policy: "mlp", "relay" (RelayNet), or "prices" (an MLP on prices)."""
+    """An algorithm with a policy. docs/training.md describes both."""
 
     algo: str
     policy: str
@@ -64,7 +66,7 @@ class Recipe:
         one_of(f"policy for {algo}:", policy, policies)
         method = METHODS[algo, policy]
         if vary and method.uses_reward:
-            free = " or ".join(name for (name, _), m in METHODS.items() if not m.uses_reward)
+            free = " or ".join({name: 0 for (name, _), m in METHODS.items() if not m.uses_reward})
             raise ValueError(f"--vary needs --algo {free}; {algo} has fixed spaces.")
         steps = method.steps if steps is None else whole_number("steps", steps, 1)
         return cls(algo, policy, steps, vary)
@@ -77,4 +79,4 @@ class Recipe:
         from twr_agents.recipes.learner import Setup
 
         build = pkgutil.resolve_name(f"{__name__}.{self.method.learner}")
-        return build(Setup(self.algo, scenario, device, init, self.vary))
+        return build(Setup(self.algo, self.policy, scenario, device, init, self.vary))

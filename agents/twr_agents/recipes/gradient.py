@@ -1,24 +1,43 @@
 """Training RelayNet by the gradient of the rate, through a relaxed allocation."""
 
+import torch
 from torch import Tensor
 
 from twr_agents.networks import Links, Proposal, soft_choices
 from twr_agents.recipes.direct import DirectLearner
-from twr_gym.engine import Simulator
+from twr_gym.engine import Decisions, Simulator
 
 _POSSIBLE_TRUTHS = 16
 
 
 class GradientLearner(DirectLearner):
-    def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
+    def _loss(self, proposal: Proposal, best: Decisions, simulator: Simulator) -> Tensor:
         truth = Links.of(simulator.rows, simulator.layout, self._device)
-        if self._scenario.has_perfect_csi:
-            return -(relaxed_rate(proposal, truth) + 1e-30).log().mean()
-        rows = simulator.possible_rows(_POSSIBLE_TRUTHS, self._batches.random)
-        possible = Links.of(rows.reshape(-1, rows.shape[2]), simulator.layout, self._device)
+        possible = None
+        if not self._scenario.has_perfect_csi:
+            rows = simulator.possible_rows(_POSSIBLE_TRUTHS, self._batches.random)
+            possible = Links.of(rows.reshape(-1, rows.shape[2]), simulator.layout, self._device)
+        rates = [relaxed_rate(proposal, truth, possible)]
+        if proposal.revise:  # The relaxation has only the first bids.
+            rates.append(rate_of_pairs(proposal, best, possible or truth))
+        if possible is None:
+            return -(torch.stack(rates) + 1e-30).log().sum(dim=0).mean()
         # A log would make the agent wary of luck, and it is the mean rate that counts.
-        rate = relaxed_rate(proposal, truth, possible)
-        return -(rate / (proposal.scale * simulator.scenario.subcarriers)).mean()
+        return -(
+            torch.stack(rates).sum(dim=0) / (proposal.scale * simulator.scenario.subcarriers)
+        ).mean()
+
+
+def rate_of_pairs(proposal: Proposal, chosen: Decisions, truths: Links) -> Tensor:
+    """(batch,) with the proposal's powers: the mean over each instance's run of truths."""
+    device, batch = proposal.mac.device, len(proposal.mac)
+    pairing, user, relay, _ = (torch.as_tensor(array, device=device) for array in chosen)
+    link, truth = user * proposal.relays + relay, torch.arange(len(truths.ms_snr), device=device)
+    shares = proposal.shares(proposal.bids(truth[:batch], link, pairing), link)
+    own = truth // (len(truth) // batch)
+    pairs = truths.of_pairs(truth, link[own], pairing[own])
+    rates, _ = pairs.rates_and_slopes(link.shape[1] * shares[own])
+    return rates.sum(dim=1).view(batch, -1).mean(dim=1)
 
 
 def relaxed_rate(proposal: Proposal, truth: Links, possible: Links | None = None) -> Tensor:

@@ -11,7 +11,7 @@ from twr_gym.engine import Decisions, Simulator
 
 
 class ImitationLearner(DirectLearner):
-    def _loss(self, proposal: Proposal, simulator: Simulator) -> Tensor:
+    def _loss(self, proposal: Proposal, best: Decisions, simulator: Simulator) -> Tensor:
         expert = apply(oracle_rule, Problems.in_rows(simulator.layout, simulator.seen_rows))
         return imitation_loss(proposal, expert)
 
@@ -27,6 +27,6 @@ def imitation_loss(proposal: Proposal, expert: Decisions) -> Tensor:
     link_logs = link_scores(scores, instance, pairing).log_softmax(dim=2)
     surprise = -(pair_chance + 1e-9).log() - link_logs.gather(2, link[..., None])[..., 0]
     bids = proposal.bids(instance, link, pairing)
-    power_error = (bids / proposal.relay_totals(bids, link)).sqrt() - share.float().sqrt()
+    power_error = proposal.shares(bids, link).sqrt() - share.float().sqrt()
     # The expert's choices on pairs without power are arbitrary.
     return (surprise * (share > 0)).mean() + 10 * power_error.square().sum(dim=1).mean()

@@ -16,6 +16,7 @@ class Setup(NamedTuple):
     """What a recipe builds its learner from. `init` is a network to go on from."""
 
     algo: str
+    policy: str
     scenario: Scenario
     device: str
     init: RelayNet | None

@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from twr_agents.inspection import Witness
-from twr_agents.networks import Links, Proposal, RelayNet
+from twr_agents.networks import Links, Proposal, build_network
 from twr_agents.sb3.distribution import ActionDistribution
 from twr_gym.engine import FlatActions, Layout
 
@@ -30,6 +30,7 @@ class RelayPolicy(ActorCriticPolicy):
     Args:
         width, depth, rank: RelayNet's sizes.
         log_std_init: The starting noise on the log of each power.
+        feedback: Use RelayNet with feedback, as the shipped "relaynet" does.
     """
 
     _checked_env = 0
@@ -43,6 +44,7 @@ class RelayPolicy(ActorCriticPolicy):
         depth: int = 3,
         rank: int = 4,
         log_std_init: float = -0.7,
+        feedback: bool = False,
         **kwargs: Any,
     ) -> None:
         if kwargs.get("use_sde"):
@@ -54,14 +56,19 @@ class RelayPolicy(ActorCriticPolicy):
                 "any wrapper or mode that changes them."
             )
         self._layout, self._actions = Layout(*shape), FlatActions(*shape)
-        self._architecture = {"width": width, "depth": depth, "rank": rank}
+        self._architecture: dict[str, Any] = {
+            "width": width,
+            "depth": depth,
+            "rank": rank,
+            "feedback": feedback,
+        }
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **kwargs
         )
 
     def _build(self, lr_schedule: Schedule) -> None:
         width = self._architecture["width"]
-        self.network = RelayNet(**self._architecture)
+        self.network = build_network(**self._architecture)
         self.critic = nn.Sequential(nn.Linear(width, width), nn.Tanh(), nn.Linear(width, 2))
         self.log_std = nn.Parameter(torch.tensor(float(self.log_std_init)))
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}

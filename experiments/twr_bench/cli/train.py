@@ -15,7 +15,8 @@ from twr_gym.numerics import whole_number
 from twr_gym.registration import DEFAULT_ENV_ID
 
 _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.
-`prices` is MlpPolicy on the relay prices, with a solver doing the rest."""
+`feedback` is the larger RelayNet with feedback, for the last two. `prices` is MlpPolicy on the
+relay prices, with a solver doing the rest."""
 
 
 def train(
@@ -38,7 +39,7 @@ def train(
         typer.Option(metavar="DIR", help="Start from this run's RelayNet, or from `relaynet`."),
     ] = None,
     vary: Annotated[
-        bool, typer.Option("--vary", help="Train on other sizes, fading, powers and weights too.")
+        bool, typer.Option("--vary", help="Train on other sizes, channels and powers too.")
     ] = False,
     env: options.Env = None,
     keywords: options.Keywords = None,

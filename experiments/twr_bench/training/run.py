@@ -139,8 +139,13 @@ class Run:
         elif not folder.exists() and folder.name == init and (WEIGHTS_FOLDER / init).is_dir():
             folder = WEIGHTS_FOLDER / init
         network, card = load_module(folder)
-        if not isinstance(network, RelayNet) or self.settings.recipe.policy != "relay":
+        if not isinstance(network, RelayNet) or self.settings.recipe.policy not in (
+            "relay",
+            "feedback",
+        ):
             raise ValueError("--init takes a RelayNet, and trains it with --policy relay.")
+        if self.settings.recipe.policy == "feedback" and "feedback" not in network.architecture:
+            raise ValueError(f"The RelayNet in {init} has no feedback; pass --policy relay.")
         self._inherited = {name: card["training"][name] for name in self._inherited}
         return network
 
