@@ -69,6 +69,15 @@ def cell_problems(count, env_id="TwoWayRelay-v0", **keywords):
     return env.get_attr("problem")
 
 
+def benchmark_rates(agent, count, env_id=SMALL):
+    """By a plain loop over the single env."""
+    env, rates = gym.make(env_id), []
+    for episode in range(count):
+        observation, _ = env.reset(options={"stream": "benchmark-v1", "episode": episode})
+        rates.append(env.step(agent(observation))[1])
+    return rates
+
+
 def pair_rates(problem, i, j, u, k, p):
     """The paper's equation (1): (uplink, downlink). A complex p gives the derivative too."""
     h, f, n = problem.bs_gain, problem.ms_gain, problem.shape[2]

@@ -64,6 +64,14 @@ def test_without_the_extras_the_classical_parts_work_and_the_rest_name_them(tmp_
     output = python(f"""
 import contextlib, sys
 sys.modules.update(dict.fromkeys(["torch", "stable_baselines3", "cvxpy", "distributed"]))
+import twr_agents
+from twr_agents import *
+assert solve and not hasattr(twr_agents, "RelayPPO") and "RelayPPO" not in dir()
+for line in ["from twr_agents import RelayPPO", "twr_agents.RelayPPO"]:
+    try:
+        exec(line)
+    except ImportError if "import" in line else AttributeError as error:
+        print(error)
 from twr_bench.cli import main
 for line in ["bench --instances 2", "bench --instances 2 --agents relaynet", "speed",
              "train --out {tmp_path.as_posix()}/run", "bench --scheduler tcp://127.0.0.1:1"]:
@@ -72,7 +80,7 @@ for line in ["bench --instances 2", "bench --instances 2 --agents relaynet", "sp
         main()
 """)
     assert "epa-refined" in output
-    assert re.findall(r"twr-gym\[(\w+)\]", output) == ["rl", "dev", "rl", "cluster"]
+    assert re.findall(r"twr-gym\[(\w+)\]", output) == ["rl", "rl", "rl", "dev", "rl", "cluster"]
 
 
 def test_kernels_compile_where_no_cache_can_be_written():

@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from twr_agents.agent import Allocator
+from twr_agents.extras import explain_missing as _explain_missing
+from twr_agents.extras import has_extra as _has_extra
 from twr_agents.extras import require_extra as _require_extra
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
@@ -42,6 +44,9 @@ _NEEDS_RL = {
     "load_agent": "twr_agents.storage",
     "make_vec_env": "twr_agents.sb3.vec_env",
 }
+if not _has_extra("rl"):
+    __all__[:] = [name for name in __all__ if name not in _NEEDS_RL]
+    _explain_missing("rl", [f"{__name__}.{name}" for name in _NEEDS_RL])
 
 _forward_modules(
     {
@@ -62,5 +67,8 @@ _forward_modules(
 def __getattr__(name: str) -> Any:
     if name not in _NEEDS_RL:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _require_extra("rl", f"twr_agents.{name}")
+    try:
+        _require_extra("rl", f"twr_agents.{name}")
+    except ImportError as error:
+        raise AttributeError(str(error)) from None  # The one error that hasattr() expects.
     return getattr(importlib.import_module(_NEEDS_RL[name]), name)

@@ -1,13 +1,18 @@
 """Optional dependencies."""
 
+import importlib.abc
 import importlib.util
+import sys
+from collections.abc import Collection
+from typing import Any
 
-__all__ = ["has_extra", "require_extra"]
+__all__ = ["explain_missing", "has_extra", "require_extra"]
 
 _MODULES = {
     "rl": ("torch", "stable_baselines3", "safetensors"),
     "tensorboard": ("tensorboard",),
     "cluster": ("distributed",),
+    "contrib": ("sb3_contrib",),
     "dev": ("cvxpy",),
 }
 
@@ -29,3 +34,17 @@ def require_extra(extra: str, feature: str) -> None:
             f"{feature} needs the extra twr-gym[{extra}]. In the project's folder, run: "
             f'pip install ".[{extra}]"'
         )
+
+
+def explain_missing(extra: str, names: Collection[str]) -> None:
+    """Let ``from package import name`` name the extra, although the attribute is simply absent.
+
+    Python's next try is a module of that name, which is where this steps in.
+    """
+
+    class Explainer(importlib.abc.MetaPathFinder):
+        def find_spec(self, name: str, *_: Any, **__: Any) -> None:
+            if name in names:
+                require_extra(extra, name)
+
+    sys.meta_path.append(Explainer())

@@ -1,3 +1,5 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -119,3 +121,11 @@ def test_expected_gains_are_the_mean_of_the_true_ones():
         expected.append(expected_problems(Problems.of([seen]), env.scenario).bs_gain)
         true.append(env.problem.bs_gain)
     assert np.polyfit(np.ravel(expected), np.ravel(true), 1) == pytest.approx([1, 0], abs=0.08)
+
+
+@pytest.mark.parametrize("name", registry.SHIPPED_AGENTS)
+def test_every_shipped_agent_pickles(name):
+    env = gym.make(SMALL, csi_delay_ms=4)
+    agent, (observation, _) = make_agent(name, env), env.reset(seed=0)
+    copy = pickle.loads(pickle.dumps(agent))
+    assert_same(*(each.predict(observation, deterministic=True) for each in (agent, copy)))

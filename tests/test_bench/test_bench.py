@@ -5,12 +5,10 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import A2C, PPO, SAC, TD3
-from stable_baselines3.common.vec_env import VecNormalize
 
 import twr_agents
 from reservoir import RESERVOIR
-from support import EFFICIENT, ENV_IDS, ROOT, SMALL, shared_file
+from support import EFFICIENT, ENV_IDS, ROOT, SMALL, benchmark_rates, shared_file
 from twr_agents import pretrained
 from twr_bench.scoring.results import Result
 from twr_bench.scoring.suites import STREAM, frozen_suites
@@ -40,15 +38,6 @@ class Diverges(Half):
     def predict(self, observation, **_):
         return np.full(self.shape, np.nan), None
 """
-
-
-def benchmark_rates(agent, count, env_id=SMALL):
-    """By a plain loop over the single env."""
-    env, rates = gym.make(env_id), []
-    for episode in range(count):
-        observation, _ = env.reset(options={"stream": STREAM, "episode": episode})
-        rates.append(env.step(agent(observation))[1])
-    return rates
 
 
 def test_rows_are_the_means_of_a_plain_loop(twr):
@@ -141,31 +130,6 @@ def test_a_failing_agent_is_reported_and_the_others_are_kept(twr):
     assert "'own.py:Diverges' failed on instance 0: ValueError: The action is NaN" in run.err
     assert [row["agent"] for row in json.loads(run.out)] == ["epa"]
     assert set(twr("leaderboard", "out", "--json").by_agent()) == {"oracle", "epa"}
-
-
-@pytest.mark.parametrize("algorithm", [PPO, A2C, SAC, TD3])
-def test_an_sb3_zip_is_scored_with_its_normalisation(twr, algorithm):
-    env = VecNormalize(twr_agents.make_vec_env(SMALL, 8, seed=0))
-    env.reset()
-    model = algorithm(
-        "MlpPolicy", env, seed=0, **{"buffer_size": 1} if algorithm in (SAC, TD3) else {}
-    )
-    model.save("model")
-    env.save("vecnormalize.pkl")
-    rates = benchmark_rates(
-        lambda seen: model.predict(env.normalize_obs(seen), deterministic=True)[0], 12
-    )
-    (row,) = twr(*QUICK, "--agents", "sb3:model.zip", "--json").json()
-    assert (row["mean_rate"], row["kind"]) == (pytest.approx(np.mean(rates), rel=1e-5), "learned")
-
-
-def test_an_sb3_zip_never_takes_another_models_normalisation(twr):
-    PPO("MlpPolicy", gym.make(SMALL)).save("model")
-    for name in ("other.zip", "other_vecnormalize.pkl"):
-        Path(name).touch()
-    assert twr(*QUICK, "--agents", "sb3:model.zip").code == 0
-    Path("vecnormalize.pkl").touch()
-    twr(*QUICK, "--agents", "sb3:model.zip").assert_refused("model_vecnormalize.pkl")
 
 
 def test_a_files_suite_changes_with_every_value(twr):

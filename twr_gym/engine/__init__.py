@@ -2,10 +2,11 @@
 
 from twr_gym.engine.actions import Decisions, FlatActions, action_coding, checked_action
 from twr_gym.engine.layout import Layout
-from twr_gym.engine.observations import NATS_PER_UNIT, observation_coding, scaled_db
+from twr_gym.engine.observations import FLAT_LIMIT, NATS_PER_UNIT, observation_coding, scaled_db
 from twr_gym.engine.simulator import Options, Seed, Simulator
 
 __all__ = [
+    "FLAT_LIMIT",
     "NATS_PER_UNIT",
     "Decisions",
     "FlatActions",

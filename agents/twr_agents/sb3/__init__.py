@@ -6,6 +6,7 @@ from twr_agents.sb3.mlp import STOCK_ALGORITHMS, stock_policy
 from twr_agents.sb3.policy import RelayPolicy
 from twr_agents.sb3.relay_ppo import PEAK_RATE, RelayPPO
 from twr_agents.sb3.vec_env import RelayVecEnv, make_vec_env
+from twr_agents.sb3.zips import SavedModel
 
 __all__ = [
     "PEAK_RATE",
@@ -15,6 +16,7 @@ __all__ = [
     "RelayPPO",
     "RelayPolicy",
     "RelayVecEnv",
+    "SavedModel",
     "make_vec_env",
     "stock_policy",
 ]

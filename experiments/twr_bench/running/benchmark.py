@@ -76,13 +76,15 @@ class Benchmark:
         for contestant in contestants:
             if saved := self._saved(contestant):
                 path = result_path(self.out, self.suite.name, contestant.label)
-                if saved.digest != contestant.digest(self.suite.scenario):
-                    raise FileExistsError(
-                        f"{path} is of {contestant.label!r} from before its files changed; choose "
-                        "another --out, or remove that result."
-                    )
                 is_current = saved.release == _versions()["twr-gym"]
                 origin = "" if is_current else f", from release {saved.release}"
+                if saved.digest != contestant.digest(self.suite.scenario):
+                    if is_current or not contestant.is_shipped:
+                        raise FileExistsError(
+                            f"{path} is of {contestant.label!r} from before its files changed; "
+                            "choose another --out, or remove that result."
+                        )
+                    origin += " and of that release's weights, not today's"
                 notes.append(f"Reusing {path}{origin}; remove it to score that agent again.")
         return notes
 

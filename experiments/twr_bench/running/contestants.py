@@ -15,7 +15,7 @@ from twr_agents.agent import Agent
 from twr_agents.pretrained import PRETRAINED, weights_folder
 from twr_agents.registry import SHIPPED_AGENTS, agent_factory
 from twr_bench.outside import make_importable, reason_of, source_files
-from twr_bench.running.sb3_zips import load_sb3, sb3_files
+from twr_bench.running.sb3_zips import open_sb3, sb3_files
 from twr_gym import Scenario
 from twr_gym.env import TwoWayRelayEnv
 from twr_gym.keywords import keywords_of
@@ -61,7 +61,9 @@ class Contestant:
             )
         contestant = cls(label, form, Path.cwd())
         try:
-            contestant._sources(Scenario())
+            files = contestant._sources(Scenario())
+            if form == "sb3":
+                open_sb3(files)
             if form in ("file", "module"):
                 contestant._attribute()
         except Exception as error:  # Importing runs the user's code.
@@ -75,7 +77,7 @@ class Contestant:
         if self.form == "folder":
             return twr_agents.load_agent(self.home / self.label, scenario)
         if self.form == "sb3":
-            return load_sb3(self._sources(scenario), scenario)
+            return open_sb3(self._sources(scenario)).agent(scenario)
         found = self._attribute()
         if callable(found) and (isinstance(found, type) or not hasattr(found, "predict")):
             found = found(_env(scenario))

@@ -1,0 +1,141 @@
+"""Opening a model that Stable-Baselines3 saved, as an agent. This unpickles, so it runs code."""
+
+import json
+import pickle
+import pkgutil
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.save_util import json_to_data
+
+from twr_agents.agent import Agent
+from twr_agents.extras import require_extra
+from twr_agents.networks import RelayNetAgent
+from twr_agents.sb3.agent import ModelAgent
+from twr_agents.sb3.policy import RelayPolicy
+from twr_gym import Scenario
+from twr_gym.engine import FLAT_LIMIT, Layout
+from twr_gym.numerics import MAX_VALUE
+
+# A zip does not name its algorithm. The first whose marks it has is it: a mark is one of its
+# settings, or the module of its policy.
+_MARKS = {
+    "sb3_contrib:RecurrentPPO": {"sb3_contrib.common.recurrent.policies"},
+    "sb3_contrib:TRPO": {"cg_max_steps"},
+    "sb3_contrib:TQC": {"top_quantiles_to_drop_per_net"},
+    "sb3_contrib:CrossQ": {"target_entropy", "policy_delay"},
+    "sb3_contrib:ARS": {"n_delta"},
+    "twr_agents:RelayPPO": {"clip_range", "group"},
+    "stable_baselines3:PPO": {"clip_range"},
+    "stable_baselines3:TD3": {"policy_delay"},  # DDPG is a TD3.
+    "stable_baselines3:SAC": {"target_entropy"},
+    "stable_baselines3:A2C": {"gae_lambda"},
+}
+
+
+class SavedModel:
+    """A zip and its ``VecNormalize`` file, if any, checked against each other."""
+
+    def __init__(self, file: Path, statistics: Path | None = None) -> None:
+        self._file = file
+        try:
+            with zipfile.ZipFile(file) as archive:
+                text = archive.read("data").decode()
+            self.algorithm = _algorithm(json.loads(text))
+        except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
+            raise ValueError(f"{file} is damaged, or is not from an SB3 model's save().") from None
+        self._normalizer = pickle.loads(statistics.read_bytes()) if statistics else None
+        if self._normalizer is not None and not self._normalizer.norm_obs:
+            self._normalizer = None
+        self._check_normalisation(json_to_data(text), statistics)
+
+    def agent(self, scenario: Scenario) -> Agent:
+        model = self.algorithm.load(self._file, device="cpu", custom_objects={"buffer_size": 1})
+        agent: Any
+        if self._normalizer is not None:
+            agent = ModelAgent(scenario, model, self._normalizer.normalize_obs)
+        elif type(model.policy) is RelayPolicy:  # Its network fits any size.
+            agent = RelayNetAgent(scenario, model.policy.network)
+        else:
+            agent = ModelAgent(scenario, model)
+        agent.training = {"steps": model.num_timesteps}
+        return agent
+
+    def _check_normalisation(self, saved: dict[str, Any], statistics: Path | None) -> None:
+        was_normalised = _was_normalised(saved)
+        name = f"{self._file.stem}_vecnormalize.pkl"
+        if self._normalizer is not None:
+            if was_normalised is False:
+                raise ValueError(
+                    f"it was trained on plain observations, so {statistics} is another model's. "
+                    "Give the model a folder of its own."
+                )
+        elif was_normalised:
+            raise ValueError(
+                "it was trained with VecNormalize, whose statistics were not found. Save those of "
+                f"the same moment beside it as {name}; OracleCallback does that for a best model."
+            )
+        elif not _is_an_envs_own(saved["observation_space"]):
+            raise ValueError(
+                "it was trained on observations that a wrapper had changed. Score it as "
+                "file.py:agent, with a predict() that makes the same change."
+            )
+        elif was_normalised is None and saved.get("_last_original_obs") is not None:
+            warnings.warn(
+                f"{self._file} does not show whether VecNormalize changed its observations. If it "
+                f"did, this score is wrong: save the statistics beside it as {name}.",
+                stacklevel=2,
+            )
+
+
+def _algorithm(saved: dict[str, Any]) -> Any:
+    marks = {*saved, saved["policy_class"].get("__module__")}
+    name = next((name for name, own in _MARKS.items() if own <= marks), None)
+    if name is None:
+        known = ", ".join(name.partition(":")[2] for name in _MARKS)
+        raise ValueError(f"its algorithm is none of {known}. Score it as file.py:agent.")
+    if name.startswith("sb3_contrib"):
+        require_extra("contrib", f"A model of {name.replace(':', '.')}")
+    return pkgutil.resolve_name(name)
+
+
+def _was_normalised(saved: dict[str, Any]) -> bool | None:
+    """From the last observations that the zip holds, or None if they cannot tell.
+
+    The original ones are there after VecNormalize, which may have changed only the rewards, and
+    after any off-policy training. The powers tell: normalising takes a constant to about zero.
+    """
+    seen, original = saved.get("_last_obs"), saved.get("_last_original_obs")
+    if seen is None or original is None:
+        return None if seen is None else False
+    space = saved["observation_space"]
+    seen, original = (_powers(space, observations) for observations in (seen, original))
+    telling = (original == original[0]).all(axis=0) & (original[0] != 0)
+    if not telling.any():
+        return None
+    return not (seen == original)[:, telling].all(axis=0).any()
+
+
+def _powers(space: spaces.Space, observations: Any) -> np.ndarray:
+    names = "bs_power", "ms_power", "relay_power"
+    if isinstance(observations, Mapping):
+        return np.hstack([observations[name] for name in names])
+    if (shape := getattr(space, "network_shape", None)) is None:
+        return np.zeros((len(observations), 0))
+    return np.hstack([Layout(*shape).field(observations, name) for name in names])
+
+
+def _is_an_envs_own(space: Any) -> bool:
+    """By the bounds of the first gain, which a wrapper that rescales declares anew."""
+    if isinstance(space, spaces.Dict):
+        return "bs_gain" in space.spaces and _bounds(space["bs_gain"]) == (0, MAX_VALUE)
+    return _bounds(space) == (-FLAT_LIMIT, FLAT_LIMIT)
+
+
+def _bounds(box: Any) -> tuple[float, float]:
+    return box.low.flat[0], box.high.flat[0]
