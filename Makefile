@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Other people's tools get an environment of their own, since they ask for other versions.
+TOOLS := .venv-tools
 
-.PHONY: leaderboard test lint format published soundness
+.PHONY: leaderboard test lint format published soundness rl-zoo torchrl minari
 
-## Train a stock PPO agent, then rank it beside the oracle, the baselines and the shipped agents.
+## Train RelayPPO and stock PPO, then rank them beside the oracle, the baselines and shipped agents.
 leaderboard: $(VENV)/.rl
+	$(BIN)/twr train --algo ppo --policy relay --steps 100000 --out runs/relay-ppo \
+		$(if $(wildcard runs/relay-ppo/run.json),--resume)
 	$(BIN)/twr train --algo ppo --out runs/ppo $(if $(wildcard runs/ppo/run.json),--resume)
 	$(BIN)/twr bench --suite paper --out runs/leaderboard \
-		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/ppo
+		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/relay-ppo,runs/ppo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -30,6 +34,28 @@ soundness: $(VENV)/.dev
 published: $(VENV)/.rl
 	$(BIN)/twr leaderboard experiments/results --out runs/published
 	@cp runs/published/leaderboard.md docs/leaderboard.md
+
+## The recipes in examples/other_tools, each against the real package and in a temporary folder.
+rl-zoo: $(TOOLS)/.rl_zoo3
+	logs=$$(mktemp -d) && trap 'rm -r "$$logs"' EXIT && \
+	$(TOOLS)/bin/python -m rl_zoo3.train --algo ppo --env TwoWayRelay-v0 --gym-packages twr_gym \
+		--conf-file examples/other_tools/rl_zoo_ppo.yml --seed 0 --log-folder "$$logs" \
+		--log-interval 100 && \
+	$(TOOLS)/bin/twr bench --agents "epa,sb3:$$logs/ppo/TwoWayRelay-v0_1/TwoWayRelay-v0.zip"
+
+torchrl: $(TOOLS)/.torchrl
+	$(TOOLS)/bin/python examples/other_tools/train_with_torchrl.py
+
+minari: $(TOOLS)/.minari
+	data=$$(mktemp -d) && trap 'rm -r "$$data"' EXIT && \
+	MINARI_DATASETS_PATH="$$data" $(TOOLS)/bin/python examples/other_tools/record_with_minari.py
+
+$(TOOLS)/.minari: PACKAGE_EXTRAS := [create,hdf5]
+$(TOOLS)/.rl_zoo3 $(TOOLS)/.torchrl $(TOOLS)/.minari: pyproject.toml
+	test -d $(TOOLS) || $(PYTHON) -m venv $(TOOLS)
+	$(TOOLS)/bin/python -m pip install --quiet $$(grep '^torch==' constraints.txt) -e ".[rl]" \
+		"$(patsubst .%,%,$(@F))$(PACKAGE_EXTRAS)"
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
