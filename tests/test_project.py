@@ -97,7 +97,7 @@ print(twr_gym.Problem([[3]], [[[2]]], 1, 1, 3).rate(twr_gym.Allocation([0], [0],
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
@@ -107,3 +107,5 @@ def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, mo
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(example, str(page), "exec"), {"__name__": "example"})
+    if page.name == "README.md":
+        assert float(re.search(r"gets ([\d.]+)%", capsys.readouterr().out)[1]) >= 97

@@ -11,11 +11,13 @@ import twr_agents
 from support import ENV_IDS, cell_problems, random_problem, shared_file
 from twr_agents import pretrained
 from twr_agents.evaluation import play
+from twr_agents.networks import build_network
 from twr_agents.networks.distribution import AllocationDistribution
 from twr_agents.networks.features import Links
 from twr_agents.oracle import scaled
 from twr_agents.recipes import Recipe
-from twr_agents.recipes.gradient import relaxed_rate
+from twr_agents.recipes.batches import Batches
+from twr_agents.recipes.gradient import rate_of_pairs, relaxed_rate
 from twr_gym import Problem, Scenario, load_problems
 from twr_gym.engine.actions import Decisions
 from twr_gym.engine.layout import Layout
@@ -144,6 +146,44 @@ def test_the_relaxed_rate_of_sharp_scores_is_the_true_rate():
     torch.testing.assert_close(relaxed_rate(proposal, links_of(problem), twice), expected)
 
 
+def test_slopes_are_the_derivatives_of_the_rates():
+    links = Links(*(part.double() for part in links_of(random_problem(1))))
+    log_power = torch.randn(links.ms_snr.shape, dtype=torch.float64, requires_grad=True)
+    power = log_power.exp()
+    expected = links._replace(to_bs=power * links.to_bs, to_ms=power * links.to_ms).rates()
+    found = links.rates_and_slopes(power)
+    torch.testing.assert_close(found, (expected, *torch.autograd.grad(expected.sum(), log_power)))
+
+
+def test_the_rate_of_the_chosen_pairs_is_the_mean_true_rate():
+    problems = [random_problem(seed, 3, 2, 5) for seed in (0, 1)]
+    problems = [dataclasses.replace(problem, weights=np.ones(3)) for problem in problems]
+    proposal = build_network(feedback=True)(links_of(problems[0]))
+    best = proposal.best()
+    truths = Links(*map(torch.cat, zip(*map(links_of, problems), strict=True)))
+    expected = [problem.rate(best.allocation(0, problem.relay_power)) for problem in problems]
+    assert rate_of_pairs(proposal, best, truths).item() == pytest.approx(
+        np.mean(expected), rel=1e-4
+    )
+
+
+def test_extreme_problems_give_finite_gradients():
+    network = build_network(feedback=True, depth=2)
+    for seed in range(20):
+        problem = random_problem(seed, 1 + seed % 3, 1 + seed % 2, 1 + seed % 5, 80, zeros=0.3)
+        proposal = network(links_of(problem))
+        rates = relaxed_rate(proposal, links_of(problem))
+        (rates + rate_of_pairs(proposal, proposal.best(), links_of(problem))).backward()
+    assert all(parameter.grad.isfinite().all() for parameter in network.parameters())
+
+
+def test_varied_batches_do_not_let_the_truth_show():
+    batches = Batches(Scenario(csi_noise_db=-200), seed=0, vary=True)
+    for simulator in (batches.next() for _ in range(20)):
+        np.testing.assert_allclose(simulator.seen_rows, simulator.rows, rtol=1e-4)
+        assert simulator.rows[:, : simulator.layout.gain_count].all()
+
+
 @torch.no_grad()
 def test_log_probabilities_are_those_of_the_samples():
     """E[q(a)/p(a)] = 1 for any other distribution q, only if p is how the samples were drawn."""
@@ -193,13 +233,19 @@ def test_sampled_and_re_evaluated_log_probabilities_agree(deterministic):
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps", "least"),
-    [("gradient", 1500, 0.95), ("imitation", 1500, 0.93), ("ppo", 25_000, 0.88)],
+    ("algo", "policy", "steps", "least"),
+    [
+        ("gradient", "relay", 1500, 0.95),
+        ("imitation", "relay", 1500, 0.93),
+        ("ppo", "relay", 25_000, 0.88),
+        ("gradient", "feedback", 1000, 0.95),
+        ("imitation", "feedback", 1000, 0.95),
+    ],
 )
-def test_each_way_of_training_relaynet_learns(algo, steps, least):
+def test_each_way_of_training_relaynet_learns(algo, policy, steps, least):
     torch.manual_seed(0)
     scenario = Scenario(users=2, relays=2, subcarriers=8)
-    learner = Recipe.of(algo, "relay", steps, vary=False).learner(scenario, "cpu", None)
+    learner = Recipe.of(algo, policy, steps, vary=False).learner(scenario, "cpu", None)
     learner.start(seed=0, steps=0)
     done = 0
     while done < steps:
