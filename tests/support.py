@@ -21,11 +21,20 @@ ENV_IDS = [
     RESERVOIR,
 ]
 SMALL = "TwoWayRelaySmall-v0"
+BATTERY, DEADLINE = "TwoWayRelayBattery-v0", "TwoWayRelayDeadline-v0"
+TRACKING = "TwoWayRelayTracking-v0"
 
 # From an independent solver. The "tiny" ones were solved by trying every assignment.
 SOLVED_CASES = [
     json.loads(line) for line in (ROOT / "tests/data/solved_cases.jsonl").read_text().splitlines()
 ]
+
+
+def short(env_id):
+    """Keywords that bring a long episode's end within reach."""
+    if env_id == DEADLINE:
+        return {"slots": 3, "deadline_slots": 2, "packet_chance": 0.7}
+    return {"slots": 3} if env_id in (BATTERY, TRACKING, "TwoWayRelayFair-v0") else {}
 
 
 def shared_file(name):

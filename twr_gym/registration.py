@@ -30,6 +30,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "TwoWayRelayLarge-v0": {"users": 16, "relays": 6, "subcarriers": 128},
     "TwoWayRelayFair-v0": {"objective": "proportional-fair", "slots": 100},
     "TwoWayRelayDelayed-v0": {"csi_delay_ms": 4.0},
+    "TwoWayRelayBattery-v0": {"objective": "battery", "slots": 100},
+    "TwoWayRelayDeadline-v0": {"objective": "deadline", "slots": 100},
+    "TwoWayRelayTracking-v0": {"slots": 100, "csi_delay_ms": 4.0, "csi_noise_db": -15.0},
 }
 _ENTRY_POINT = "twr_gym.env:TwoWayRelayEnv"
 

@@ -82,7 +82,8 @@ class Scenario:
         carrier_ghz: Sets the Doppler shift too.
         csi_delay_ms: The age of the channels that the agent sees.
         csi_noise_db: The power of the error in them, relative to each link's mean gain.
-        objective: The task: ``"sum-rate"``, ``"proportional-fair"``, or ``"module:Class"``.
+        objective: The task: ``"sum-rate"``, ``"proportional-fair"``, ``"battery"``,
+            ``"deadline"`` or ``"module:Class"``.
         initial_throughput: Under proportional fairness, where each user's accumulated rate
             starts, in bit/s/Hz.
         task_settings: The task's own settings, as (name, value) pairs or a dict. ``gym.make``

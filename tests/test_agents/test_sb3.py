@@ -12,7 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 import twr_agents
-from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem
+from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem, short
 from twr_agents.evaluation import Validation
 from twr_agents.sb3.agent import ModelAgent
 from twr_gym import Scenario
@@ -20,8 +20,7 @@ from twr_gym import Scenario
 
 @pytest.mark.parametrize(
     ("env_id", "keywords"),
-    [(env_id, {"slots": 3} if "Fair" in env_id else {}) for env_id in ENV_IDS]
-    + [(SMALL, {"observation_mode": "dict"})],
+    [(env_id, short(env_id)) for env_id in ENV_IDS] + [(SMALL, {"observation_mode": "dict"})],
 )
 def test_the_native_vec_env_matches_dummy(env_id, keywords):
     native = twr_agents.make_vec_env(env_id, 3, seed=4, **keywords)

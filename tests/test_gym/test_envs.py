@@ -12,15 +12,10 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
-from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem
+from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem, short
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 DICT_MODES = {"observation_mode": "dict", "action_mode": "dict"}
-
-
-def short(env_id):
-    """Keywords that bring a long episode's end within reach."""
-    return {"slots": 3} if "Fair" in env_id else {}
 
 
 def trace(env, steps=5):

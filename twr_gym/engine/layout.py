@@ -55,6 +55,10 @@ class Layout:
         """Views of the problem's fields."""
         return {name: self.field(rows, name) for name in _PROBLEM_FIELDS}
 
+    def named(self, rows: Any) -> dict[str, Any]:
+        """Views of all fields, the task's too."""
+        return {name: self.field(rows, name) for name in self.fields}
+
     def problem(self, row: Floats) -> Problem:
         return Problem(**self.split(row))
 

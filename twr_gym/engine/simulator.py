@@ -18,7 +18,7 @@ from twr_gym.numerics import Bools, Coded, Floats, Ints, check_sizes, stream_key
 from twr_gym.physics import from_db, score
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario
-from twr_gym.tasks import Transmission
+from twr_gym.tasks import Gauge, Transmission
 
 # Gymnasium's argument types for a reset.
 Seed = int | None
@@ -196,13 +196,16 @@ class Simulator:
             raise ResetNeeded("There is no problem yet: call reset() first.")
         return self.layout.problem(self.rows[env])
 
-    def last_step(self, env: int) -> tuple[Problem, Allocation | None]:
-        """The problem and allocation of the env's last step; before any, just the problem."""
+    def last_step(self, env: int) -> tuple[Problem, Allocation | None, list[Gauge]]:
+        """What a frame shows of the env's last step; before any, of the coming one."""
         if self._last_step is None or not self._last_step[2][env]:
-            return self.problem(env), None
-        rows, decisions, _ = self._last_step
-        problem = self.layout.problem(rows[env])
-        return problem, decisions.allocation(env, problem.relay_power)
+            row, problem, allocation = self.rows[env], self.problem(env), None
+        else:
+            rows, decisions, _ = self._last_step
+            row, problem = rows[env], self.layout.problem(rows[env])
+            allocation = decisions.allocation(env, problem.relay_power)
+        gauges = self._runner.task.gauges(self.layout.named(row.copy()))
+        return problem, allocation, [Gauge(*gauge) for gauge in gauges]
 
     def user_positions(self, env: int) -> Floats | None:
         """(M, 2) metres, for `last_step`. None for given channels, which have no geometry."""

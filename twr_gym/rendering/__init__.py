@@ -27,7 +27,10 @@ class Viewer:
         if self._mode is None:
             gym.logger.warn("Nothing to render: pass render_mode='rgb_array', 'ansi' or 'human'.")
             return None
-        scene = Scene(*simulator.last_step(env), simulator.scenario, simulator.user_positions(env))
+        problem, allocation, gauges = simulator.last_step(env)
+        scene = Scene(
+            problem, allocation, simulator.scenario, simulator.user_positions(env), gauges
+        )
         if self._mode == "ansi":
             return as_text(scene)
 

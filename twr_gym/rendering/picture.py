@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from twr_gym.channels import relay_positions
 from twr_gym.rendering.scene import Scene
+from twr_gym.tasks import Gauge
 
 _FIGURE: dict[str, Any] = {"figsize": (9.6, 4.48), "dpi": 100}  # Video codecs want multiples of 16.
 
@@ -53,9 +54,13 @@ class Window:
 
 
 def _draw(figure: Figure, scene: Scene) -> None:
-    grid = figure.add_gridspec(
-        2, 2, width_ratios=(1, 1.3), left=0.06, right=0.98, bottom=0.11, top=0.85, hspace=0.45
-    )
+    frame: dict[str, Any] = {"bottom": 0.11, "top": 0.85, "hspace": 0.45}
+    right = 0.77 if scene.gauges else 0.98
+    grid = figure.add_gridspec(2, 2, width_ratios=(1, 1.3), left=0.06, right=right, **frame)
+    if scene.gauges:
+        side = figure.add_gridspec(len(scene.gauges), 1, left=0.83, right=0.98, **frame)
+        for place, gauge in enumerate(scene.gauges):
+            _draw_gauge(figure.add_subplot(side[place]), gauge)
     figure.suptitle(scene.title)
     _draw_cell(figure.add_subplot(grid[:, 0]), scene)
     pairing, power = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[1, 1])
@@ -110,3 +115,12 @@ def _draw_pairs(pairing: Axes, power: Axes, scene: Scene) -> None:
     segments = [[(i, 1), (j, 0)] for i, j in zip(mac, bc, strict=True)]
     pairing.add_collection(LineCollection(segments, colors=colours, linewidths=1.3))
     power.bar(bc, scene.allocation.power[mac], color=colours)
+
+
+def _draw_gauge(axes: Axes, gauge: Gauge) -> None:
+    numbers = range(len(gauge.values))
+    colours = [f"C{n}" if gauge.owner == "relay" else "0.35" for n in numbers]
+    axes.bar(numbers, gauge.values, color=colours)
+    axes.set_title(f"{gauge.title}, by {gauge.owner}", fontsize=10, parse_math=False)
+    axes.set_ylim(0, max(gauge.full, *gauge.values) or 1)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

@@ -1,5 +1,6 @@
 """What a frame shows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,16 +8,18 @@ import numpy as np
 from twr_gym.numerics import Floats, Ints
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario
+from twr_gym.tasks import Gauge
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A problem, the allocation made for it if any, and the users' positions if known."""
+    """A problem, the allocation made for it if any, the users' positions if known, and gauges."""
 
     problem: Problem
     allocation: Allocation | None
     scenario: Scenario
     user_positions: Floats | None
+    gauges: Sequence[Gauge] = ()
 
     @property
     def title(self) -> str:

@@ -9,6 +9,8 @@ _BAR_WIDTH = 24
 
 def as_text(scene: Scene) -> str:
     lines = [scene.title]
+    for title, owner, values, _ in scene.gauges:
+        lines.append(f"{title}: {', '.join(f'{owner} {n}: {v:.4g}' for n, v in enumerate(values))}")
     allocation = scene.allocation
     if allocation is not None:
         counts = scene.pairs_per_link

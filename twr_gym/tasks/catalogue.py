@@ -11,6 +11,8 @@ import warnings
 from typing import Any
 
 from twr_gym.numerics import real_number, unknown_name
+from twr_gym.tasks.battery import Battery
+from twr_gym.tasks.deadline import Deadline
 from twr_gym.tasks.fairness import ProportionalFair
 from twr_gym.tasks.metrics import Metric
 from twr_gym.tasks.sum_rate import SumRate
@@ -19,6 +21,8 @@ from twr_gym.tasks.task import Task
 SHIPPED_TASKS: dict[str, type[Task]] = {
     "sum-rate": SumRate,
     "proportional-fair": ProportionalFair,
+    "battery": Battery,
+    "deadline": Deadline,
 }
 _tasks = dict(SHIPPED_TASKS)
 _GYM_WORDS = {"reset": "start", "reward": "step", "gamma": "discount"}

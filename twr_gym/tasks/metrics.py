@@ -35,8 +35,10 @@ class Metric:
         whole_number("decimals", self.decimals, least=0, most=12)
 
 
-# A result keeps the oracle's bound beside the metrics, and `numpy.savez` takes the others itself.
-_RESERVED = ("bound", "file", "allow_pickle")
+# The oracle's result keeps one of these beside the metrics: on the rate, or on the first metric.
+BOUNDS = ("bound", "score_bound")
+# `numpy.savez` takes the last two itself.
+_RESERVED = (*BOUNDS, "file", "allow_pickle")
 
 RATE = Metric("rate", "Mean rate", "bit/s/Hz")
 

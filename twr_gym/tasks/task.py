@@ -1,7 +1,8 @@
 """The interface of a task. docs/tasks.md is the guide."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -9,6 +10,15 @@ from gymnasium import spaces
 from twr_gym.numerics import Floats
 from twr_gym.tasks.episodes import Episodes, Transmission
 from twr_gym.tasks.metrics import Metric
+
+
+class Gauge(NamedTuple):
+    """A row of bars in a frame: one for each "relay" or "user", on a scale up to `full`."""
+
+    title: str
+    owner: str
+    values: Floats
+    full: float
 
 
 @dataclass(frozen=True)
@@ -70,3 +80,7 @@ class Task:
         Unless it is given here, ``"rate"`` is added as the mean weighted sum-rate.
         """
         return {self.metrics[0].name: reward}
+
+    def gauges(self, fields: Mapping[str, Floats]) -> list[Gauge]:
+        """What a frame shows of the task, from one slot's problem and observed fields."""
+        return []
