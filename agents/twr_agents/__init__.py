@@ -7,6 +7,7 @@ from twr_agents.agent import Allocator
 from twr_agents.extras import explain_missing as _explain_missing
 from twr_agents.extras import has_extra as _has_extra
 from twr_agents.extras import require_extra as _require_extra
+from twr_agents.hindsight import hindsight_bound
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
 from twr_agents.wrappers import with_oracle_reward, with_price_actions
@@ -25,6 +26,7 @@ __all__ = [
     "RelayPolicy",
     "Solution",
     "agent_names",
+    "hindsight_bound",
     "load_agent",
     "make_agent",
     "make_vec_env",

@@ -69,7 +69,7 @@ def test_every_id_can_be_benchmarked(twr, env_id):
     rankings = {"TwoWayRelayFair-v0": "fair_rate", EFFICIENT: "efficiency", RESERVOIR: "loss"}
     ranking = rankings.get(env_id, "rate")
     assert (row["ranked_by"], row["score"]) == (ranking, row["metrics"][ranking])
-    assert (row["fraction_of_bound"] is not None) == (ranking == "rate")
+    assert (row["fraction_of_bound"] is not None) == env_id.startswith("TwoWayRelay")
     assert (row["jain_index"] is not None) == (ranking == "fair_rate")
 
 

@@ -7,6 +7,7 @@ dual, mixing, search, recovery, solver, branching, methods, solving.
 from twr_agents.oracle.batch import Problems
 from twr_agents.oracle.equal_power import equal_power_assignments, unpaired_assignments
 from twr_agents.oracle.methods import Options
+from twr_agents.oracle.purchases import purchases
 from twr_agents.oracle.recovery import refined
 from twr_agents.oracle.running import split, watched
 from twr_agents.oracle.scaled import scale
@@ -23,6 +24,7 @@ __all__ = [
     "Watch",
     "descend_by_subgradient",
     "equal_power_assignments",
+    "purchases",
     "refined",
     "scale",
     "solve",

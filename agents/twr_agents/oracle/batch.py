@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from twr_gym import Allocation, Problem
+from twr_gym import Allocation, Problem, Transmission
 from twr_gym.engine import Decisions, Layout
 from twr_gym.numerics import MAX_VALUE, Floats
 from twr_gym.physics import score
@@ -48,11 +48,18 @@ class Problems(NamedTuple):
 
     def allocations(self, decisions: Decisions) -> tuple[list[Allocation], Floats]:
         """With their weighted sum-rates, exactly as `Problem.rate` gives them."""
-        batch, users, relays, _ = self.shape
-        everyone, rates = np.arange(batch), np.zeros(batch)
-        power = decisions.share * self.relay_power[everyone[:, None], decisions.relay]
-        unused = np.zeros((batch, users)), np.zeros((batch, users)), np.zeros((batch, relays))
-        arrays: Any = *self[:-1], np.ones((batch, relays)), *decisions[:3], power, rates, *unused
-        score(everyone, *arrays)
         pairing, user, relay, _ = decisions
-        return [Allocation(pairing[n], user[n], relay[n], power[n]) for n in range(batch)], rates
+        each = zip(pairing, user, relay, self._powers(decisions), strict=True)
+        return [Allocation(*one) for one in each], self.transmit(decisions).weighted_sum_rate
+
+    def transmit(self, decisions: Decisions) -> Transmission:
+        batch, users, relays, _ = self.shape
+        shapes = (batch,), (batch, users), (batch, users), (batch, relays)
+        sent = Transmission(*(np.zeros(shape) for shape in shapes))
+        chosen = *decisions[:3], self._powers(decisions)
+        arrays: Any = *self[:-1], np.ones((batch, relays)), *chosen, *sent
+        score(np.arange(batch), *arrays)
+        return sent
+
+    def _powers(self, decisions: Decisions) -> Floats:
+        return decisions.share * np.take_along_axis(self.relay_power, decisions.relay, axis=1)

@@ -120,9 +120,10 @@ def caption(table: Table) -> str:
     if suite.instances < suite.size:
         count = f"partial run, the first {suite.instances:,} of {suite.size:,} instances"
     text = f"{visible(suite.description)}; {count}."
-    if table.mean_bound is not None:
-        name = "Upper bound" if suite.perfect_csi else "True-CSI bound"
-        text += f" {name} (a bound, not an agent): {table.mean_bound:.3f}."
+    if table.bound:
+        (score, bound), name = table.bound, "Upper bound" if suite.perfect_csi else "True-CSI bound"
+        name += "" if score == "rate" else f" on {visible(suite.ranking.title)}"
+        text += f" {name} (a bound, not an agent): {bound:.3f}."
     if suite.ranking.name != "rate":
         words = filter(None, (suite.ranking.title, suite.ranking.meaning))
         text += f" Ranked by {visible(': '.join(words))}."

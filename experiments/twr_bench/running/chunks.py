@@ -12,6 +12,7 @@ from twr_agents import make_agent
 from twr_agents.agent import Agent
 from twr_agents.classical import RuleAgent, apply
 from twr_agents.evaluation import Scores, play
+from twr_agents.hindsight import has_bound, hindsight
 from twr_agents.oracle import Options, Problems, Watch
 from twr_bench.outside import reason_of
 from twr_bench.running.contestants import Contestant, OneAtATime
@@ -71,7 +72,9 @@ def score_chunk(chunk: Chunk) -> Scores | Failure:
 
 
 def joined(parts: list[Scores]) -> Scores:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """The scores that all parts have. Those that 0.1 saved may lack a bound."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 def use_one_thread() -> None:
@@ -92,7 +95,8 @@ def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
     # Exact observations, so that with perfect CSI the oracle's own solves give a true bound.
     scenario = dataclasses.replace(scenario, observation_mode="dict")
     if not scenario.task.is_solved_by_oracle:
-        return play(make_agent("oracle", scenario), scenario, STREAM, episodes)
+        scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes)
+        return scores | _hindsight_bounds(scenario, episodes)
     bounds = []
 
     def rule(problems: Problems, watch: Watch) -> Decisions:
@@ -108,3 +112,13 @@ def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
     else:
         scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes, bound_the_truth)
     return scores | {"bound": np.concatenate(bounds).reshape(scenario.slots, -1).mean(axis=0)}
+
+
+def _hindsight_bounds(scenario: Scenario, episodes: range) -> Scores:
+    if not has_bound(scenario.task):
+        return {}
+    simulator, bounds = Simulator(scenario, 1), []
+    for episode in episodes:
+        simulator.reset(simulator.everyone, options={"stream": STREAM, "episode": episode})
+        bounds.append(hindsight(simulator).score)
+    return {"bound" if scenario.task.metrics[0].name == "rate" else "score_bound": np.array(bounds)}

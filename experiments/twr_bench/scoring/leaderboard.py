@@ -16,7 +16,7 @@ from twr_bench.scoring.suites import SUITE_NAMES
 class Table:
     suite: SuiteRecord
     rows: list[Row]
-    mean_bound: float | None
+    bound: tuple[str, float] | None
 
 
 def read_results(places: Iterable[Path]) -> dict[Path, Result]:
@@ -73,6 +73,8 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
             raise ValueError(
                 f"{path} disagrees with another result of {result.agent!r}; keep one of them."
             )
+        if result.bound and not twin.bound:  # 0.1 had none under fairness.
+            distinct[result.agent, result.digest] = result
 
     oracle = next((result for result in distinct.values() if result.agent == "oracle"), None)
     if oracle is None:
@@ -81,12 +83,7 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
             "folder that `twr bench --out` wrote."
         )
     shown = [result for result in distinct.values() if only is None or result.agent in only]
-    bound = oracle.scores.get("bound")
-    return Table(
-        oracle.suite,
-        ranked_rows(_entries(shown), oracle),
-        None if bound is None else float(bound.mean()),
-    )
+    return Table(oracle.suite, ranked_rows(_entries(shown), oracle), oracle.bound)
 
 
 def _entries(results: list[Result]) -> dict[str, list[Result]]:

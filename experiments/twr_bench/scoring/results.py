@@ -12,7 +12,7 @@ import numpy as np
 from twr_agents.evaluation import Scores
 from twr_agents.files import read_document, write_document
 from twr_gym import Metric
-from twr_gym.tasks import SHIPPED_TASKS, score_names
+from twr_gym.tasks import BOUNDS, SHIPPED_TASKS, score_names
 
 SUFFIX = ".result.json"
 _FORMAT = "twr-gym result", 2
@@ -46,7 +46,7 @@ class Result:
     Attributes:
         agent: As typed.
         digest: Of the agent's files.
-        scores: As `twr_agents.evaluation.play` gives them. The oracle's may have "bound" too.
+        scores: As `twr_agents.evaluation.play` gives them. The oracle's may have a bound too.
         decision_ms: Median time of one decision.
         batched_ms: Time per decision within a batch, if the agent takes batches.
         training: From the model's card, if it has one.
@@ -67,6 +67,14 @@ class Result:
     def release(self) -> str:
         """Of twr-gym, which scored it."""
         return self.versions.get("twr-gym", "unknown")
+
+    @property
+    def bound(self) -> tuple[str, float] | None:
+        """The name of the score that the oracle's result bounds, and the mean bound."""
+        for key, name in zip(BOUNDS, ("rate", self.suite.ranking.name), strict=True):
+            if key in self.scores:
+                return name, float(self.scores[key].mean())
+        return None
 
     def write(self, folder: Path) -> None:
         content = asdict(self) | {"scores": {k: v.tolist() for k, v in self.scores.items()}}
@@ -101,12 +109,12 @@ class Result:
             and type(suite.instances) is type(suite.size) is int
             and 0 < suite.instances <= suite.size
             and 0 < len(suite.metrics) == len({metric.name for metric in suite.metrics})
-            and set(self.scores) - {"bound"} == score_names(suite.metrics)
+            and set(self.scores) - set(BOUNDS) == score_names(suite.metrics)
             and all(
                 values.shape == (suite.instances,) and (abs(values) < 1e100).all()
                 for values in self.scores.values()
             )
-            and all(np.min(self.scores.get(name, 0)) >= 0 for name in ("rate", "bound"))
+            and all(np.min(self.scores.get(name, 0)) >= 0 for name in ("rate", *BOUNDS))
         )
 
 

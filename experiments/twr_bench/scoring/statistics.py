@@ -110,7 +110,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
     # One instance's cost may be next to nothing, and a share of that means nothing.
     shares = share_of_oracle(ranked, best) if best.min() >= 0 else np.empty(0)
     by_seed = share_of_oracle(ranked.mean(axis=1), best.mean()).tolist()
-    bound = oracle.scores.get("bound")
+    bound = oracle.bound
 
     def mean_of(values: list[Any]) -> Any:
         return None if None in values else float(np.mean(values))
@@ -127,7 +127,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
         fraction_of_oracle=float(share_of_oracle(rates.mean(), oracle.scores["rate"].mean())),
         fraction_of_bound=None
         if bound is None
-        else float(share_of_oracle(rates.mean(), bound.mean())),
+        else float(share_of_oracle(stacked(bound[0]).mean(), bound[1])),
         fifth_percentile_share=float(np.percentile(shares, 5)) if shares.size else None,
         difference_to_oracle=float(ranked.mean() - best.mean()),
         difference_interval=interval(means - reference),

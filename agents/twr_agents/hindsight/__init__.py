@@ -1,0 +1,9 @@
+"""Bounds on whole episodes, which hold even for a policy that knows the future.
+
+docs/open-tasks.md explains the method. Reading order: future, programme, energy, demand, columns,
+bound.
+"""
+
+from twr_agents.hindsight.bound import Hindsight, has_bound, hindsight, hindsight_bound
+
+__all__ = ["Hindsight", "has_bound", "hindsight", "hindsight_bound"]

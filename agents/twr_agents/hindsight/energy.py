@@ -1,0 +1,67 @@
+"""What the relays may spend over an episode.
+
+Each kind says it twice: as rows of the programme, which only guides the search, and as the most
+that its energy can be worth at any prices, which the proof rests on.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from twr_agents.hindsight.programme import Programme
+from twr_gym.numerics import Floats, Ints
+
+
+class Energy(Protocol):
+    """Energy is counted in each relay's `unit`, which is about what it has for one slot."""
+
+    unit: Floats
+
+    def constrain(self, programme: Programme) -> Ints:
+        """The (slots, K) rows in which spending enters."""
+
+    def worth(self, prices: Floats) -> float:
+        """No feasible spending costs more at these (slots, K) prices."""
+
+
+class Mains:
+    def __init__(self, budgets: Floats) -> None:
+        self.unit = _unit(budgets)
+        self._budgets = budgets / self.unit
+
+    def constrain(self, programme: Programme) -> Ints:
+        return programme.rows(self._budgets)
+
+    def worth(self, prices: Floats) -> float:
+        return float(np.sum(prices * self._budgets))
+
+
+class Batteries:
+    """`income` is (slots, K): the first charge, then what each later slot harvests."""
+
+    def __init__(self, income: Floats, capacity: Floats) -> None:
+        income = np.minimum(income, capacity)
+        self.unit = _unit(income)
+        self._income, self._capacity = income / self.unit, capacity / self.unit
+
+    def constrain(self, programme: Programme) -> Ints:
+        # What a slot passes on must leave room for the next harvest; the rest overflows.
+        rows = programme.rows(self._income)
+        passed_on = programme.variables(0.0, most=self._room)
+        programme.enter(rows[:-1], passed_on, 1.0)
+        programme.enter(rows[1:], passed_on, -1.0)
+        return rows
+
+    def worth(self, prices: Floats) -> float:
+        """All income at its own slot's price, plus the gain from a full battery as that rises."""
+        rises = np.maximum(np.diff(prices, axis=0), 0)
+        return float(np.sum(prices * self._income) + np.sum(rises * self._room))
+
+    @property
+    def _room(self) -> Floats:
+        return self._capacity - self._income[1:]
+
+
+def _unit(income: Floats) -> Floats:
+    mean = income.mean(axis=0)
+    return np.where(mean > 0, mean, 1.0)

@@ -1,0 +1,40 @@
+"""All that will happen in an episode whatever the agent does."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from twr_agents.oracle import Problems
+from twr_gym.engine import Decisions, Simulator
+from twr_gym.numerics import Floats
+
+
+class Future(NamedTuple):
+    """An episode in which nothing is sent. Every array has a row for each slot.
+
+    So each budget is the most that any policy could have, and each queue the longest.
+
+    Attributes:
+        problems: The true ones.
+        fields: Those of the problem and of the task's observation.
+        info: The steps' own.
+    """
+
+    problems: Problems
+    fields: dict[str, Floats]
+    info: dict[str, Floats]
+
+    @classmethod
+    def of(cls, simulator: Simulator) -> "Future":
+        """Plays a simulator of one env, which has just been reset, to its end."""
+        nobody = np.zeros((1, simulator.scenario.subcarriers), np.int64)
+        silence = Decisions(nobody + np.arange(nobody.size), nobody, nobody, np.zeros(nobody.shape))
+        rows, info = [], defaultdict(list)
+        for _ in range(simulator.scenario.slots):
+            rows.append(simulator.rows[0].copy())
+            for name, value in simulator.step(simulator.everyone, silence).info.items():
+                info[name].append(value[0])
+        layout, table = simulator.layout, np.array(rows)
+        infos = {name: np.array(values) for name, values in info.items()}
+        return cls(Problems.in_rows(layout, table), layout.named(table), infos)
