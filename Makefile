@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Other people's tools get an environment of their own, since they ask for other versions.
 TOOLS := .venv-tools
 
-.PHONY: leaderboard test lint format published soundness rl-zoo torchrl minari
+.PHONY: leaderboard test lint format published soundness tune rl-zoo torchrl minari
 
 ## Train RelayPPO and stock PPO, then rank them beside the oracle, the baselines and shipped agents.
 leaderboard: $(VENV)/.rl
@@ -29,6 +29,10 @@ format: $(VENV)/.dev
 ## The oracle against independent references, on 200,000 varied problems.
 soundness: $(VENV)/.dev
 	PYTHONPATH=examples $(BIN)/python tests/soundness.py 200000
+
+## The search for the references' settings, on validation episodes.
+tune: $(VENV)/.rl
+	$(BIN)/python -m twr_bench.studies.tuning
 
 ## The published results, as docs/leaderboard.md and as a page.
 published: $(VENV)/.rl

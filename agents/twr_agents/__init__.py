@@ -10,7 +10,7 @@ from twr_agents.extras import require_extra as _require_extra
 from twr_agents.hindsight import hindsight_bound
 from twr_agents.oracle import Solution, solve, solve_many
 from twr_agents.registry import agent_names, make_agent, register_agent
-from twr_agents.wrappers import with_oracle_reward, with_price_actions
+from twr_agents.wrappers import with_control_actions, with_oracle_reward, with_price_actions
 from twr_gym.moved import forward_modules as _forward_modules
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ __all__ = [
     "register_agent",
     "solve",
     "solve_many",
+    "with_control_actions",
     "with_oracle_reward",
     "with_price_actions",
 ]

@@ -10,10 +10,13 @@ from twr_gym import Allocation, Problem
 from twr_gym.engine import Decisions, action_coding, observation_coding
 from twr_gym.numerics import Coded, Floats, select
 
-__all__ = ["Agent", "Allocator", "Coder", "CodingAgent", "Kind"]
+__all__ = ["Agent", "Allocator", "Coder", "CodingAgent", "Kind", "Memory", "RememberingAgent"]
 
 # How a leaderboard marks an agent, from its `kind` attribute.
 Kind = Literal["classical", "learned", "solver-assisted"]
+
+# What an agent keeps from slot to slot. Each array has a row for every env.
+Memory = tuple[np.ndarray, ...]
 
 
 class Agent(Protocol):
@@ -78,6 +81,49 @@ class CodingAgent(Coder):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_witness": Witness()}  # A copy takes no env along.
+
+
+class RememberingAgent(CodingAgent):
+    """Keeps its memory in ``predict``'s state alone, as SB3's recurrent policies do."""
+
+    def blank(self, envs: int) -> Memory:
+        """The memory at the start of an episode."""
+        raise NotImplementedError
+
+    def decide_with(
+        self, rows: Floats, memory: Memory, deterministic: bool
+    ) -> tuple[Decisions, Memory]:
+        """Allocate for (batch, size) rows. The memory that is given must stay as it is."""
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Coded,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Coded, Any]:
+        rows = self.read(observation)
+        batch = np.atleast_2d(rows)
+        decisions, state = self.decide_with(
+            batch, self._recall(state, episode_start, len(batch)), deterministic
+        )
+        return self.answer(rows, lambda _: decisions), state
+
+    def _recall(self, state: Any, episode_start: Any, envs: int) -> Memory:
+        if state is None:
+            return self.blank(envs)
+        if len(state[0]) != envs:
+            raise ValueError(
+                f"The state is of {len(state[0])} envs, and the observation of {envs}. Pass the "
+                "state that the last call returned, or None to start anew."
+            )
+        if episode_start is None or not np.any(episode_start):
+            return state
+        starts, memory = np.broadcast_to(np.asarray(episode_start, bool), envs), self.blank(envs)
+        for new, old in zip(memory, state, strict=False):
+            new[~starts] = old[~starts]
+        return (*memory, *state[len(memory) :])
 
 
 class Allocator(CodingAgent):

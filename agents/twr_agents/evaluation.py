@@ -7,11 +7,12 @@ import numpy as np
 
 from twr_agents.agent import Agent
 from twr_agents.classical import RuleAgent, oracle_rule
+from twr_agents.pacing import discount_of, instances_per_update
 from twr_gym import Scenario, Transmission
 from twr_gym.engine import Simulator
 from twr_gym.numerics import Floats
 
-__all__ = ["Scores", "Validation", "batch_size", "play", "share_of_oracle"]
+__all__ = ["Scores", "Validation", "batch_size", "play", "play_out", "share_of_oracle"]
 
 # Each of the task's metrics, and always "rate", with a value for each episode.
 Scores = dict[str, Floats]
@@ -27,12 +28,20 @@ def play(
     """Play episodes of a named stream side by side, with a batch of observations at each slot."""
     simulator = Simulator(scenario, len(episodes))
     simulator.reset(simulator.everyone, options={"stream": stream, "episode": episodes})
+    return play_out(agent, simulator, before_step)
+
+
+def play_out(
+    agent: Agent, simulator: Simulator, before_step: Callable[[Simulator], None] | None = None
+) -> Scores:
+    """The episodes of a simulator that has just been reset."""
+    scenario = simulator.scenario
     totals: list[Any] = [0.0] * (1 + len(Transmission._fields))
     state = None
     for slot in range(scenario.slots):
         if before_step:
             before_step(simulator)
-        starts = np.full(len(episodes), slot == 0)
+        starts = np.full(len(simulator.rows), slot == 0)
         actions, state = agent.predict(
             simulator.observe(), state=state, episode_start=starts, deterministic=True
         )
@@ -69,6 +78,9 @@ class Validation:
         if instances is None:
             # Under imperfect CSI luck plays a part, so it takes more to tell models apart.
             instances = max(4, 3 * self._batch) * (1 if scenario.has_perfect_csi else 5)
+            if discount_of(scenario):  # Likewise where the luck of whole episodes does.
+                self._batch = max(self._batch, instances_per_update(scenario) * 3)
+                instances = max(instances, self._batch)
         if isinstance(scenario.channels, tuple):
             instances = max(1, min(instances, len(scenario.channels) // scenario.slots))
         self._instances = instances

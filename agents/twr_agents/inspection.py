@@ -94,6 +94,13 @@ class Witness:
             same = np.isclose(rows, own, rtol=1e-4, atol=2 / MAX_VALUE).all(axis=1)
             self._conclude("observations", same.all() if len(rows) > 1 else same.any())
 
+    def check_summaries(self, summaries: Coded) -> None:
+        """From `with_control_actions`, whose first entry is always 1 / slots."""
+        if self._testimonies():
+            self._conclude(
+                "observations", np.allclose(summaries[:, 0], 1 / scenario_of(self._env).slots)
+            )
+
     def check_rewards(self, rewards: Floats, acted: np.ndarray) -> None:
         if own := [told.reward or 0.0 for told in self._testimonies()]:
             self._conclude("rewards", np.isclose(rewards, own, rtol=1e-5)[acted].all())

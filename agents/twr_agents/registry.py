@@ -8,6 +8,8 @@ from typing import Any
 
 from twr_agents.agent import Agent
 from twr_agents.classical import RuleAgent, baselines, references
+from twr_agents.control import Lookahead, LyapunovAgent, Paced, tuned_agent
+from twr_agents.prediction import predicted_oracle
 from twr_agents.pretrained import PRETRAINED, pretrained_agent
 from twr_gym.numerics import one_of
 
@@ -20,6 +22,7 @@ ENTRY_POINT_GROUP = "twr_gym.agents"
 _factories: dict[str, Factory] = {
     "oracle": functools.partial(RuleAgent, rule=references.oracle_rule),
     "oracle-expected": references.expected_gain_oracle,
+    "oracle-predicted": predicted_oracle,
     "oracle-sum-rate": functools.partial(RuleAgent, rule=references.sum_rate_rule),
     "oracle-quick": functools.partial(RuleAgent, rule=references.quick_rule),
     "dual-subgradient": functools.partial(RuleAgent, rule=references.subgradient_rule),
@@ -27,6 +30,9 @@ _factories: dict[str, Factory] = {
     "epa-refined": functools.partial(RuleAgent, rule=baselines.epa_refined_rule),
     "greedy": functools.partial(RuleAgent, rule=baselines.greedy_rule),
     "rra": baselines.RandomAllocator,
+    "paced": functools.partial(tuned_agent, Paced),
+    "lyapunov": LyapunovAgent,
+    "lookahead": functools.partial(tuned_agent, Lookahead),
     **{name: functools.partial(pretrained_agent, name) for name in PRETRAINED},
 }
 SHIPPED_AGENTS = tuple(_factories)

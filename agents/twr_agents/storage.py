@@ -1,7 +1,7 @@
 """The model format: weights in safetensors, and a versioned JSON card. Loading runs no code."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import safetensors.torch
 from safetensors import SafetensorError
@@ -10,12 +10,13 @@ from torch import Tensor, nn
 from twr_agents.agent import CodingAgent
 from twr_agents.files import read_document, write_atomically, write_document
 from twr_agents.inspection import scenario_of
-from twr_agents.networks import RelayNet, RelayNetAgent, build_network
+from twr_agents.networks import ControlNet, PredictorNet, RelayNet, build_network, network_agent
 from twr_gym.numerics import whole_number
 
 __all__ = [
     "CARD",
     "WEIGHTS",
+    "assisted_agent",
     "load_agent",
     "load_module",
     "read_tensors",
@@ -25,6 +26,12 @@ __all__ = [
 
 WEIGHTS, CARD = "model.safetensors", "model.json"
 _FORMAT = "twr-gym model", 2
+_NETWORKS: dict[str, Any] = {
+    "relaynet": build_network,
+    "control": ControlNet,
+    "predictor": PredictorNet,
+}
+_SWITCHES = {"feedback", "traffic"}
 
 
 def write_tensors(path: Path, tensors: dict[str, Tensor], metadata: dict[str, str]) -> None:
@@ -49,20 +56,27 @@ def write_card(folder: Path, network: dict[str, Any], training: dict[str, Any]) 
 
 def load_agent(folder: str | Path, env: Any) -> CodingAgent:
     """The best model of a ``twr train`` folder, as an agent. Its `training` is the card's."""
-    module, card = load_module(Path(folder))
+    return assisted_agent(Path(folder), env, solver=None)
+
+
+def assisted_agent(folder: Path, env: Any, solver: CodingAgent | None) -> CodingAgent:
+    """`solver` takes the oracle's place behind a controller or a predictor."""
+    module, card = load_module(folder)
     agent: Any
-    if isinstance(module, RelayNet):
-        agent = RelayNetAgent(env, module)
+    if isinstance(module, RelayNet | ControlNet | PredictorNet):
+        agent = network_agent(env, module, solver)
     else:
-        from twr_agents.sb3 import ModelAgent  # SB3 is slow to import.
+        from twr_agents.sb3 import model_agent  # SB3 is slow to import.
 
         if tuple(card["network"]["shape"]) != scenario_of(env).shape:
             raise ValueError(
                 f"The model in {folder} only fits (users, relays, subcarriers) = "
                 f"{tuple(card['network']['shape'])}, and this env has {scenario_of(env).shape}."
             )
-        agent = ModelAgent(env, module)
+        agent = model_agent(env, module)
     agent.training = card["training"]
+    for name in ("steps", "seconds") if solver else ():
+        agent.training[name] += cast(Any, solver).training[name]
     return agent
 
 
@@ -83,10 +97,10 @@ def load_module(folder: Path) -> tuple[nn.Module, dict[str, Any]]:
 
 
 def _build(kind: str, **settings: Any) -> nn.Module:
-    if kind == "relaynet":
-        feedback = settings.pop("feedback", False)
+    if kind in _NETWORKS:
+        switches = {name: bool(settings.pop(name)) for name in settings.keys() & _SWITCHES}
         sizes = {name: whole_number(name, n, 1, 256) for name, n in settings.items()}
-        return build_network(feedback, **sizes)
+        return _NETWORKS[kind](**switches, **sizes)
     from twr_agents.sb3 import stock_policy
 
     return stock_policy(**settings)

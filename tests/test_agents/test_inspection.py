@@ -14,7 +14,7 @@ import twr_agents
 from support import SMALL
 from twr_agents import OracleCallback, make_agent, solve, with_oracle_reward, with_price_actions
 from twr_agents.evaluation import Validation
-from twr_agents.sb3 import ModelAgent
+from twr_agents.sb3 import model_agent
 
 
 class Dimmed(gym.Wrapper):
@@ -157,7 +157,7 @@ def test_the_callback_follows_vecnormalize_and_warns_of_anything_else():
 
     env = VecNormalize(native())
     model, callback = train(env)
-    agent = ModelAgent(env.scenario, model, env.normalize_obs)
+    agent = model_agent(env.scenario, model, env.normalize_obs)
     assert callback.best_share == Validation(env.scenario, 5).share(agent)
     for changed in (
         normalised(),

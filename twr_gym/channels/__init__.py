@@ -1,6 +1,6 @@
 """Where the gains come from: the random cell, a user's own generator, or a replay."""
 
-from twr_gym.channels.cell import Cell, relay_positions
+from twr_gym.channels.cell import Cell, relay_positions, subcarrier_correlation
 from twr_gym.channels.given import Generated, Replay, ShuffledReplay
 from twr_gym.channels.source import Clock, EstimatedSource, Source
 
@@ -13,4 +13,5 @@ __all__ = [
     "ShuffledReplay",
     "Source",
     "relay_positions",
+    "subcarrier_correlation",
 ]

@@ -31,6 +31,13 @@ def relay_positions(scenario: Scenario) -> Floats:
     return scenario.relay_radius_m * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def subcarrier_correlation(scenario: Scenario) -> Floats:
+    """(N, N) the correlation between a link's power gains on two subcarriers."""
+    real, imag = np.hsplit(_tap_responses(scenario)[:, 0], 2)
+    response = real + 1j * imag
+    return np.abs(response.T @ response.conj()) ** 2
+
+
 class Cell:
     """The random channels of a batch of envs: an `EstimatedSource`.
 

@@ -41,6 +41,12 @@ class Decisions(NamedTuple):
         return cls(pairing, user, relay, np.minimum(share, 1.0)[None])
 
     @classmethod
+    def silent(cls, envs: int, subcarriers: int) -> "Decisions":
+        """No power at all."""
+        nobody = np.zeros((envs, subcarriers), np.int64)
+        return cls(nobody + np.arange(subcarriers), nobody, nobody, np.zeros(nobody.shape))
+
+    @classmethod
     def stack(cls, batches: Iterable["Decisions"]) -> "Decisions":
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 

@@ -37,7 +37,13 @@ class Battery(Task):
     metrics: ClassVar[tuple[Metric, ...]] = (RATE,)
     discount = 0.95
     terminates = True
-    reference_agents = ("paced", "lyapunov", "lookahead", "learned-control")
+    reference_agents = (
+        "paced",
+        "lyapunov",
+        "lookahead",
+        "learned-control",
+        "learned-control-relaynet",
+    )
 
     def __post_init__(self) -> None:
         self._check("harvest_share", 1e-6, 1)

@@ -2,7 +2,7 @@
 
 from twr_agents.classical.baselines import RandomAllocator, epa_rule
 from twr_agents.classical.prices import decide_at_prices, price_space
-from twr_agents.classical.references import oracle_rule
+from twr_agents.classical.references import oracle_rule, quick_rule
 from twr_agents.classical.rules import RuleAgent, apply
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "epa_rule",
     "oracle_rule",
     "price_space",
+    "quick_rule",
     "references",
 ]

@@ -28,8 +28,7 @@ class Future(NamedTuple):
     @classmethod
     def of(cls, simulator: Simulator) -> "Future":
         """Plays a simulator of one env, which has just been reset, to its end."""
-        nobody = np.zeros((1, simulator.scenario.subcarriers), np.int64)
-        silence = Decisions(nobody + np.arange(nobody.size), nobody, nobody, np.zeros(nobody.shape))
+        silence = Decisions.silent(1, simulator.scenario.subcarriers)
         rows, info = [], defaultdict(list)
         for _ in range(simulator.scenario.slots):
             rows.append(simulator.rows[0].copy())

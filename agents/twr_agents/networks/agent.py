@@ -1,12 +1,18 @@
-"""RelayNet as an agent."""
+"""Our networks as agents."""
 
-from typing import Any
+from typing import Any, cast
 
 import torch
+from torch import nn
 
 from twr_agents.agent import CodingAgent, Kind
+from twr_agents.control import ControlAgent, Reader
+from twr_agents.inspection import scenario_of
+from twr_agents.networks.control import ControlNet, NetworkController
 from twr_agents.networks.features import Links
+from twr_agents.networks.predictor import NetworkPredictor, PredictorNet
 from twr_agents.networks.relaynet import RelayNet
+from twr_agents.prediction import PredictingAgent
 from twr_gym.engine import Decisions
 from twr_gym.numerics import Floats
 
@@ -32,3 +38,20 @@ class RelayNetAgent(CodingAgent):
             self._network(Links.of(rows[n : n + self._batch], self.layout, device)).best()
             for n in range(0, len(rows), self._batch)
         )
+
+
+def network_agent(env: Any, network: nn.Module, solver: CodingAgent | None = None) -> CodingAgent:
+    """A controller and a predictor leave the slot to the oracle, or to a learned `solver`."""
+    kind: Kind = "learned" if solver else "solver-assisted"
+    scenario = scenario_of(env)
+    if isinstance(network, ControlNet):
+        if network.architecture["traffic"] != Reader(scenario).has_traffic:
+            needed = "with" if network.architecture["traffic"] else "without"
+            raise ValueError(
+                f"This controller was trained {needed} traffic; use it on an env {needed}."
+            )
+        return ControlAgent(env, NetworkController(network), kind, solver)
+    if isinstance(network, PredictorNet):
+        predictor = None if scenario.has_perfect_csi else NetworkPredictor(scenario, network)
+        return PredictingAgent(env, predictor, kind, solver)
+    return RelayNetAgent(env, cast(RelayNet, network))

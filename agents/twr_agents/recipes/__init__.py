@@ -34,16 +34,24 @@ METHODS = {
     ("ppo", "mlp"): Method("stock:mlp_learner", 150_000),
     ("ppo", "relay"): Method("relay_ppo:relay_ppo", 1_000_000),
     ("ppo", "prices"): Method("stock:price_learner", 30_000),
+    ("ppo", "control"): Method("stock_control:control_learner", 1_000_000),
     ("a2c", "mlp"): Method("stock:mlp_learner", 300_000),
     ("a2c", "prices"): Method("stock:price_learner", 30_000),
+    ("a2c", "control"): Method("stock_control:control_learner", 1_000_000),
     ("sac", "mlp"): Method("stock:mlp_learner", 100_000),
     ("sac", "prices"): Method("stock:price_learner", 20_000),
+    ("sac", "control"): Method("stock_control:control_learner", 200_000),
     ("td3", "mlp"): Method("stock:mlp_learner", 100_000),
     ("td3", "prices"): Method("stock:price_learner", 20_000),
+    ("td3", "control"): Method("stock_control:control_learner", 200_000),
     ("gradient", "relay"): Method("gradient:GradientLearner", 24_000, uses_reward=False),
     ("imitation", "relay"): Method("imitation:ImitationLearner", 24_000, uses_reward=False),
     ("gradient", "feedback"): Method("gradient:GradientLearner", 24_000, uses_reward=False),
     ("imitation", "feedback"): Method("imitation:ImitationLearner", 24_000, uses_reward=False),
+    ("es", "control"): Method("evolution:EvolutionLearner", 1_000_000),
+    ("regression", "prediction"): Method(
+        "prediction:PredictionLearner", 100_000, uses_reward=False
+    ),
 }
 ALGORITHMS = list(dict.fromkeys(algo for algo, _ in METHODS))
 
@@ -67,7 +75,9 @@ class Recipe:
         method = METHODS[algo, policy]
         if vary and method.uses_reward:
             free = " or ".join({name: 0 for (name, _), m in METHODS.items() if not m.uses_reward})
-            raise ValueError(f"--vary needs --algo {free}; {algo} has fixed spaces.")
+            raise ValueError(
+                f"--vary needs --algo {free}; {algo} learns from the rewards of one env."
+            )
         steps = method.steps if steps is None else whole_number("steps", steps, 1)
         return cls(algo, policy, steps, vary)
 

@@ -32,9 +32,6 @@ class DirectLearner(Learner):
     def start(self, seed: int, steps: int) -> None:
         self._batches = Batches(self._scenario, first_env_seed(seed, steps), self._vary)
 
-    def trained_tensors(self) -> dict[str, Tensor]:
-        return self.model.state_dict()
-
     def advance(self, progress: float) -> int:
         simulator = self._batches.next()
         proposal = self.model(Links.of(simulator.seen_rows, simulator.layout, self._device))

@@ -50,9 +50,9 @@ class Learner(ABC):
     def advance(self, progress: float) -> int:
         """Train for a moment, `progress` of the way through the run. Returns the steps taken."""
 
-    @abstractmethod
     def trained_tensors(self) -> dict[str, Tensor]:
         """Every tensor that training changes, not copied."""
+        return self.model.state_dict()
 
     def state(self) -> dict[str, Tensor]:
         """The tensors and the optimisers' moments, for a checkpoint."""

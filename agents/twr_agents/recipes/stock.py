@@ -9,7 +9,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from twr_agents.networks import Links
 from twr_agents.recipes.learner import Setup
 from twr_agents.recipes.sb3_learner import SB3Learner
-from twr_agents.sb3 import STOCK_ALGORITHMS, ModelAgent, RelayVecEnv
+from twr_agents.sb3 import STOCK_ALGORITHMS, RelayVecEnv, model_agent
 from twr_agents.wrappers import Change, Turn, with_oracle_reward, with_price_actions, wrap
 from twr_gym.engine import NATS_PER_UNIT, Layout
 from twr_gym.numerics import Floats
@@ -41,7 +41,7 @@ def price_learner(setup: Setup) -> SB3Learner:
 
 
 def _learner(setup: Setup, prices: bool) -> SB3Learner:
-    algo, scenario, settings = setup.algo, setup.scenario, dict(_SETTINGS[setup.algo])
+    scenario, settings = setup.scenario, dict(_SETTINGS[setup.algo])
     env: Any = RelayVecEnv(scenario, settings.pop("envs"))
     # Prices move the rate by so little that only the oracle's rate is a fine enough scale.
     if prices and scenario.task.is_solved_by_oracle:
@@ -49,17 +49,30 @@ def _learner(setup: Setup, prices: bool) -> SB3Learner:
     # Under a discount, a scale for each slot would change the best policy.
     elif scenario.task.pays_weighted_rate and not setup.discount:
         env = wrap(env, _ScaledRewards(Layout(*scenario.shape)))
-    policy_kwargs: dict[str, Any] = {"net_arch": _HIDDEN}
     if prices:
         env = with_price_actions(env)
+    learner = stock_learner(
+        setup, env, _HIDDEN, log_std=-2.0 if prices else 0.0, action_noise=0.3, **settings
+    )
+    learner.architecture["prices"] = prices
+    if task_inputs := env.observation_space.shape[0] - Layout(*scenario.shape).size:
+        learner.architecture["task_inputs"] = task_inputs
+    return learner
+
+
+def stock_learner(
+    setup: Setup, env: Any, hidden: list[int], log_std: float, action_noise: float, **settings: Any
+) -> SB3Learner:
+    """PPO and A2C begin to explore with `log_std`, and TD3 explores with `action_noise`."""
+    algo, policy_kwargs = setup.algo, dict[str, Any](net_arch=hidden)
     (inputs,), (action_size,) = env.observation_space.shape, env.action_space.shape
     if algo in ("sac", "td3"):
         settings["buffer_size"] = max(1024, _REPLAY_BYTES // (8 * inputs + 4 * action_size))
-    elif prices:
-        policy_kwargs["log_std_init"] = -2.0
+    else:
+        policy_kwargs["log_std_init"] = log_std
     if algo == "td3":
         settings["action_noise"] = NormalActionNoise(
-            np.zeros(action_size), np.full(action_size, 0.3)
+            np.zeros(action_size), np.full(action_size, action_noise)
         )
 
     learner = SB3Learner(
@@ -72,11 +85,12 @@ def _learner(setup: Setup, prices: bool) -> SB3Learner:
     )
     learner.model = learner.algorithm.policy
     learner.architecture = {
-        "kind": "mlp", "algo": algo, "hidden": _HIDDEN, "shape": scenario.shape, "prices": prices,
-    }  # fmt: skip
-    if task_inputs := inputs - Layout(*scenario.shape).size:
-        learner.architecture["task_inputs"] = task_inputs
-    learner.agent = ModelAgent(scenario, learner.model)
+        "kind": "mlp",
+        "algo": algo,
+        "hidden": hidden,
+        "shape": setup.scenario.shape,
+    }
+    learner.agent = model_agent(setup.scenario, learner.model)
     return learner
 
 

@@ -1,6 +1,6 @@
 """Adapters for Stable-Baselines3. Everything here needs the rl extra."""
 
-from twr_agents.sb3.agent import ModelAgent
+from twr_agents.sb3.agent import model_agent
 from twr_agents.sb3.callback import OracleCallback
 from twr_agents.sb3.mlp import STOCK_ALGORITHMS, stock_policy
 from twr_agents.sb3.policy import RelayPolicy
@@ -11,12 +11,12 @@ from twr_agents.sb3.zips import SavedModel
 __all__ = [
     "PEAK_RATE",
     "STOCK_ALGORITHMS",
-    "ModelAgent",
     "OracleCallback",
     "RelayPPO",
     "RelayPolicy",
     "RelayVecEnv",
     "SavedModel",
     "make_vec_env",
+    "model_agent",
     "stock_policy",
 ]

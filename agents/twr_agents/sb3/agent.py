@@ -7,8 +7,17 @@ import numpy as np
 
 from twr_agents.agent import CodingAgent
 from twr_agents.classical import decide_at_prices, price_space
+from twr_agents.control import is_summary
+from twr_agents.sb3.controls import ControlModelAgent
 from twr_gym.engine import Decisions, FlatActions, checked_action, observation_coding
 from twr_gym.numerics import Coded, Floats
+
+
+def model_agent(env: Any, model: Any, normalize: Callable | None = None) -> CodingAgent:
+    """For a model of the env's own actions, of prices or of controls. See `ModelAgent`."""
+    if is_summary(model.observation_space):
+        return ControlModelAgent(env, model, normalize or _unchanged)
+    return ModelAgent(env, model, normalize)
 
 
 class ModelAgent(CodingAgent):
@@ -38,7 +47,8 @@ class ModelAgent(CodingAgent):
             raise ValueError(
                 f"The model was trained with observations {model.observation_space.shape} and "
                 f"actions {model.action_space.shape}, which do not fit (users, relays, "
-                f"subcarriers) = {self.layout.shape}. Use it on an env of its own size and task."
+                f"subcarriers) = {self.layout.shape}. Use it on an env of its own size and task, "
+                "and train with no wrapper that changes the spaces, ours apart."
             )
 
     def predict(

@@ -4,9 +4,10 @@ from pathlib import Path
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from twr_agents.control import is_summary
 from twr_agents.evaluation import Validation
 from twr_agents.inspection import Witness, scenario_of
-from twr_agents.sb3.agent import ModelAgent
+from twr_agents.sb3.agent import model_agent
 from twr_gym import Scenario
 from twr_gym.numerics import whole_number
 
@@ -40,6 +41,7 @@ class OracleCallback(BaseCallback):
     def _on_training_start(self) -> None:
         self._validated_at = self.num_timesteps
         scenario = scenario_of(self.training_env)
+        model_agent(scenario, self.model)  # A model that does not fit is refused before it trains.
         if scenario != self._scenario:
             self._refuse_to_overwrite("for another scenario, make a new OracleCallback and folder")
             self._scenario, self._validation = scenario, Validation(scenario, self._instances)
@@ -54,7 +56,10 @@ class OracleCallback(BaseCallback):
         normalizer = self.model.get_vec_normalize_env()
         seen = normalizer.get_original_obs() if normalizer else self.locals.get("new_obs")
         if seen is not None:
-            self._witness.check_observations(seen)
+            is_on_controls = is_summary(self.model.observation_space)
+            (self._witness.check_summaries if is_on_controls else self._witness.check_observations)(
+                seen
+            )
         if self.num_timesteps - self._validated_at >= self._every:
             self._validate()
         return True
@@ -65,7 +70,7 @@ class OracleCallback(BaseCallback):
     def _validate(self) -> None:
         normalizer = self.model.get_vec_normalize_env()
         normalize = normalizer.normalize_obs if normalizer else None
-        agent = ModelAgent(self._scenario, self.model, normalize)
+        agent = model_agent(self._scenario, self.model, normalize)
         share = self._validation.share(agent)
         self._validated_at = self.num_timesteps
         self.history.append((self.num_timesteps, share))

@@ -8,6 +8,7 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from torch import nn
 
 from twr_agents.classical import price_space
+from twr_agents.control import summary_spaces
 from twr_gym.engine import FlatActions, Layout
 from twr_gym.numerics import check_sizes, whole_number
 
@@ -15,9 +16,17 @@ STOCK_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "sac": SAC, "td3": T
 
 
 def stock_policy(
-    algo: str, hidden: list[int], shape: list[int], prices: bool, task_inputs: int = 0
+    algo: str,
+    hidden: list[int],
+    shape: list[int],
+    prices: bool,
+    task_inputs: int = 0,
+    controls: list[int] | None = None,
 ) -> nn.Module:
-    """An untrained MlpPolicy. `task_inputs` counts what the task adds to the observation."""
+    """An untrained MlpPolicy. `task_inputs` counts what the task adds to the observation.
+
+    `controls` has the sizes of the summary and of the action, for a policy on those.
+    """
     users, relays, subcarriers = shape
     check_sizes(users, relays, subcarriers)
     inputs = Layout(users, relays, subcarriers).size
@@ -25,5 +34,9 @@ def stock_policy(
     actions = price_space(relays) if prices else FlatActions(users, relays, subcarriers).space
     layers = [whole_number("hidden", size, least=1, most=4096) for size in hidden[:8]]
     policy_class = STOCK_ALGORITHMS[algo].policy_aliases["MlpPolicy"]
-    observations = spaces.Box(-np.inf, np.inf, (inputs,), np.float32)
+    observations: spaces.Box = spaces.Box(-np.inf, np.inf, (inputs,), np.float32)
+    if controls is not None:
+        observations, actions = summary_spaces(
+            *(whole_number("controls", n, 1, 2**22) for n in controls)
+        )
     return policy_class(observations, actions, lambda _: 0.0, net_arch=layers)

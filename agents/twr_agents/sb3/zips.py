@@ -14,9 +14,10 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import json_to_data
 
 from twr_agents.agent import Agent
+from twr_agents.control import is_summary
 from twr_agents.extras import require_extra
 from twr_agents.networks import RelayNetAgent
-from twr_agents.sb3.agent import ModelAgent
+from twr_agents.sb3.agent import model_agent
 from twr_agents.sb3.policy import RelayPolicy
 from twr_gym import Scenario
 from twr_gym.engine import FLAT_LIMIT, Layout
@@ -58,11 +59,11 @@ class SavedModel:
         model = self.algorithm.load(self._file, device="cpu", custom_objects={"buffer_size": 1})
         agent: Any
         if self._normalizer is not None:
-            agent = ModelAgent(scenario, model, self._normalizer.normalize_obs)
+            agent = model_agent(scenario, model, self._normalizer.normalize_obs)
         elif type(model.policy) is RelayPolicy:  # Its network fits any size.
             agent = RelayNetAgent(scenario, model.policy.network)
         else:
-            agent = ModelAgent(scenario, model)
+            agent = model_agent(scenario, model)
         agent.training = {"steps": model.num_timesteps}
         return agent
 
@@ -125,6 +126,8 @@ def _powers(space: spaces.Space, observations: Any) -> np.ndarray:
     names = "bs_power", "ms_power", "relay_power"
     if isinstance(observations, Mapping):
         return np.hstack([observations[name] for name in names])
+    if is_summary(space):
+        return observations[:, :1]  # No power, but as constant.
     if (shape := getattr(space, "network_shape", None)) is None:
         return np.zeros((len(observations), 0))
     return np.hstack([Layout(*shape).field(observations, name) for name in names])

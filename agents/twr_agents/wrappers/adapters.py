@@ -1,6 +1,6 @@
 """A `Change` as a wrapper of a Gymnasium env or vector env. `sb3_adapter` has the third kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from twr_agents.wrappers.change import Change, Turn
-from twr_gym.numerics import Bools, Coded, Floats
+from twr_gym.numerics import Bools, Coded, Floats, select
 
 # The attributes of wrappers that 0.1 pickled.
 _RENAMED = {"_yardstick": "_change", "_decoder": "_change", "_observation": "_observations"}
@@ -28,8 +28,23 @@ class Adapter:
         self._yardsticks = self._change.yardsticks(turn)
         return self._change.actions(turn, actions)
 
-    def _after_step(self, observations: Coded, rewards: Any) -> Any:
-        self._observations = observations
+    def _shown(
+        self, observations: Coded, finals: Mapping[int, Coded] | None = None
+    ) -> tuple[Coded, dict[int, Coded]]:
+        """What the wrapper shows. `finals` ended some envs' episodes, just before these."""
+        self._observations, finals = observations, dict(finals or {})
+        if self._change.observation_space is None:
+            return observations, finals
+        if finals:
+            envs = range(len(self._acting))
+            last = _stacked(
+                [finals[env] if env in finals else select(observations, env) for env in envs]
+            )
+            shown = self._change.observations(last)
+            finals = {env: shown[env] for env in finals}
+        return self._change.observations(observations), finals
+
+    def _rewards(self, rewards: Any) -> Any:
         if self._yardsticks is None:
             return rewards
         changed = self._change.rewards(np.atleast_1d(rewards), self._yardsticks)
@@ -46,15 +61,21 @@ class EnvAdapter(Adapter, gym.Wrapper):
         self._change = change
         if change.action_space is not None:
             self.action_space = change.action_space
+        if change.observation_space is not None:
+            self.observation_space = change.observation_space
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
-        self._observations, info = self.env.reset(seed=seed, options=options)
-        return self._observations, info
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._shown_singly(observation), info
 
     def step(self, action: Coded) -> Any:
         action = self._before_step(action, lambda: [self.get_wrapper_attr("problem")])
         observation, reward, *rest = self.env.step(action)
-        return observation, self._after_step(observation, reward), *rest
+        return self._shown_singly(observation), self._rewards(reward), *rest
+
+    def _shown_singly(self, observation: Coded) -> Coded:
+        shown, _ = self._shown(observation)
+        return shown if self._change.observation_space is None else shown[0]
 
 
 class VectorAdapter(Adapter, VectorWrapper):
@@ -64,18 +85,30 @@ class VectorAdapter(Adapter, VectorWrapper):
         if change.action_space is not None:
             self.single_action_space = change.action_space
             self.action_space = batch_space(change.action_space, env.num_envs)
+        if change.observation_space is not None:
+            self.single_observation_space = change.observation_space
+            self.observation_space = batch_space(change.observation_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         restarted = (options or {}).get("reset_mask", True)  # Read first: SyncVectorEnv pops it.
-        self._observations, info = self.env.reset(seed=seed, options=options)
+        observations, info = self.env.reset(seed=seed, options=options)
         self._acting = self._acting | np.broadcast_to(restarted, self.num_envs)
-        return self._observations, info
+        return self._shown(observations)[0], info
 
     def step(self, actions: Coded) -> Any:
         base: Any = self.unwrapped
         actions = self._before_step(actions, lambda: base.get_attr("problem"))
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        rewards = self._after_step(observations, rewards)
+        rewards, ended = self._rewards(rewards), np.flatnonzero(info.get("_final_obs", ())).tolist()
+        observations, finals = self._shown(observations, {n: info["final_obs"][n] for n in ended})
+        for env, final in finals.items():
+            info["final_obs"][env] = final
         if self.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP:
             self._acting = ~(terminated | truncated)
         return observations, rewards, terminated, truncated, info
+
+
+def _stacked(observations: list[Coded]) -> Coded:
+    if isinstance(observations[0], Mapping):
+        return {name: np.stack([each[name] for each in observations]) for name in observations[0]}
+    return np.stack(observations)

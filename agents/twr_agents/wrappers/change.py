@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from gymnasium import spaces
 
 from twr_gym import Problem
@@ -24,12 +25,21 @@ class Turn(NamedTuple):
 
 
 class Change:
-    """A wrapper overrides what it changes: the actions, or the rewards, or both."""
+    """A wrapper overrides what it changes: the actions, the observations or the rewards."""
 
     @property
     def action_space(self) -> spaces.Space | None:
         """Of one env, if it is not the wrapped env's own."""
         return None
+
+    @property
+    def observation_space(self) -> spaces.Space | None:
+        """Likewise. With one, the wrapper shows what `observations` gives."""
+        return None
+
+    def observations(self, observations: Coded) -> np.ndarray:
+        """(envs, size) of the wrapped envs' latest, which may be the same as last time."""
+        raise NotImplementedError
 
     def actions(self, turn: Turn, actions: Coded) -> Coded:
         """The wrapped env's actions, with a batch axis if the observations have one."""

@@ -14,16 +14,19 @@ from twr_agents.wrappers.change import Change
 
 class VecEnvAdapter(Adapter, VecEnvWrapper):
     def __init__(self, venv: VecEnv, change: Change) -> None:
-        VecEnvWrapper.__init__(self, venv, action_space=change.action_space)
+        VecEnvWrapper.__init__(self, venv, change.observation_space, change.action_space)
         self._change, self._acting = change, np.ones(venv.num_envs, dtype=bool)
 
     def reset(self) -> VecEnvObs:
-        self._observations = self.venv.reset()
-        return self._observations
+        return self._shown(self.venv.reset())[0]
 
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(self._before_step(actions, lambda: self.venv.get_attr("problem")))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, self._after_step(observations, rewards), dones, infos
+        finals = {env: infos[env]["terminal_observation"] for env in np.flatnonzero(dones).tolist()}
+        observations, finals = self._shown(observations, finals)
+        for env, final in finals.items():
+            infos[env]["terminal_observation"] = final
+        return observations, self._rewards(rewards), dones, infos

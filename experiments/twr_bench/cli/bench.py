@@ -31,7 +31,9 @@ def bench(
     suite: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="paper, sweep, small, large, fair, delayed, 3gpp-etu or all."
+            metavar="NAME",
+            help="paper, sweep, small, large, fair, delayed, 3gpp-etu, battery, deadline, "
+            "tracking or all.",
         ),
     ] = None,
     instances: Annotated[

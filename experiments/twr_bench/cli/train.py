@@ -15,8 +15,9 @@ from twr_gym.numerics import whole_number
 from twr_gym.registration import DEFAULT_ENV_ID
 
 _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.
-`feedback` is the larger RelayNet with feedback, for the last two. `prices` is MlpPolicy on the
-relay prices, with a solver doing the rest."""
+`feedback` is the larger RelayNet with feedback, for gradient and imitation. With a solver doing the
+rest: `prices` is MlpPolicy on the relay prices, `control` sets the spending and the weights under
+batteries or traffic, and `prediction` predicts the channels."""
 
 
 def train(

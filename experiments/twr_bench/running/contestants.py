@@ -12,7 +12,7 @@ import numpy as np
 
 import twr_agents
 from twr_agents.agent import Agent
-from twr_agents.pretrained import PRETRAINED, weights_folder
+from twr_agents.pretrained import PRETRAINED, weights_folders
 from twr_agents.registry import SHIPPED_AGENTS, agent_factory
 from twr_bench.outside import make_importable, reason_of, source_files
 from twr_bench.running.sb3_zips import open_sb3, sb3_files
@@ -104,7 +104,9 @@ class Contestant:
 
     def _sources(self, scenario: Scenario) -> list[Path]:
         if self.label in PRETRAINED:
-            return [weights_folder(self.label, scenario) / "model.safetensors"]
+            return [
+                folder / "model.safetensors" for folder in weights_folders(self.label, scenario)
+            ]
         if self.form == "name":
             return [] if self.is_shipped else source_files(agent_factory(self.label))
         if self.form == "folder":

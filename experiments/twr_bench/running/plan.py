@@ -16,6 +16,8 @@ from twr_gym import Scenario
 # Opens a progress bar of a title and a total, and yields the function that advances it.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
+_WITH_MEMORY = ("oracle-predicted", "learned-prediction", "learned-prediction-relaynet")
+
 
 class Plan:
     """The named agents on each suite, or without names the usual ones.
@@ -57,5 +59,7 @@ class Plan:
 def usual_agents(scenario: Scenario) -> list[str]:
     names = ["oracle", "oracle-quick", "epa", "epa-refined", "greedy", "rra"]
     names += scenario.task.reference_agents
-    names += [] if scenario.has_perfect_csi else ["oracle-expected"]
-    return names + (list(PRETRAINED) if has_extra("rl") else [])
+    if not scenario.has_perfect_csi:
+        names += ["oracle-expected", *(_WITH_MEMORY if scenario.slots > 1 else ())]
+    names += ["relaynet", "relay-ppo"]
+    return [name for name in dict.fromkeys(names) if name not in PRETRAINED or has_extra("rl")]

@@ -23,6 +23,9 @@ _FROZEN: dict[str, tuple[str, dict[str, Any], int]] = {
     "fair-v1": ("TwoWayRelayFair-v0", {}, 60),
     "delayed-v1": ("TwoWayRelayDelayed-v0", {}, 5000),
     "3gpp-etu-v1": (DEFAULT_ENV_ID, {"profile": "3gpp-etu"}, 1000),
+    "battery-v1": ("TwoWayRelayBattery-v0", {}, 200),
+    "deadline-v1": ("TwoWayRelayDeadline-v0", {}, 200),
+    "tracking-v1": ("TwoWayRelayTracking-v0", {}, 200),
 } | {f"sweep-{db}db-v1": (DEFAULT_ENV_ID, {"relay_power_db": db}, 500) for db in SWEEP_POWERS_DB}
 SUITE_NAMES = list(_FROZEN)
 

@@ -1,0 +1,37 @@
+"""Deciding only what matters between slots, energy and urgency, while a solver fills each slot."""
+
+from twr_agents.control.agent import ControlAgent, Controller, Steering, tuned_agent
+from twr_agents.control.lookahead import Lookahead
+from twr_agents.control.lyapunov import Lyapunov, LyapunovAgent
+from twr_agents.control.paced import Paced
+from twr_agents.control.situation import Controls, Reader, Situation
+from twr_agents.control.summary import (
+    COMMON_FEATURES,
+    RELAY_FEATURES,
+    USER_FEATURES,
+    Summary,
+    is_summary,
+    summary_parts,
+    summary_spaces,
+)
+
+__all__ = [
+    "COMMON_FEATURES",
+    "RELAY_FEATURES",
+    "USER_FEATURES",
+    "ControlAgent",
+    "Controller",
+    "Controls",
+    "Lookahead",
+    "Lyapunov",
+    "LyapunovAgent",
+    "Paced",
+    "Reader",
+    "Situation",
+    "Steering",
+    "Summary",
+    "is_summary",
+    "summary_parts",
+    "summary_spaces",
+    "tuned_agent",
+]

@@ -1,0 +1,66 @@
+"""From controls to an allocation, and the agent of a controller."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from twr_agents.agent import CodingAgent, Kind, Memory, RememberingAgent
+from twr_agents.classical import RuleAgent, quick_rule
+from twr_agents.control.situation import Controls, Reader, Situation
+from twr_agents.inspection import scenario_of
+from twr_gym.engine import Decisions
+from twr_gym.numerics import MAX_VALUE, Floats
+
+Controller = Callable[[Reader, Situation], Controls]
+
+
+class Steering:
+    """Lets a one-slot solver fill the slot, within the controls."""
+
+    def __init__(self, reader: Reader, solver: CodingAgent | None = None) -> None:
+        self._reader, self._solver = reader, solver or RuleAgent(reader.scenario, quick_rule)
+
+    def decide(self, rows: Floats, controls: Controls) -> Decisions:
+        steered = rows.copy()
+        fields = self._reader.layout.split(steered)
+        shares = (
+            np.clip(controls.shares, 0, 1)
+            if self._reader.has_batteries
+            else np.ones_like(fields["relay_power"])
+        )
+        fields["relay_power"] *= shares
+        fields["weights"][:] = np.minimum(fields["weights"] * controls.weights, MAX_VALUE)
+        decisions = self._solver.decide(steered, deterministic=True)
+        wanted = fields["weights"].any(axis=1, keepdims=True)  # Else all power would be wasted.
+        return decisions._replace(
+            share=wanted * decisions.share * np.take_along_axis(shares, decisions.relay, axis=1)
+        )
+
+
+class ControlAgent(RememberingAgent):
+    def __init__(
+        self,
+        env: Any,
+        controller: Controller,
+        kind: Kind = "classical",
+        solver: CodingAgent | None = None,
+    ) -> None:
+        super().__init__(env)
+        self.kind, self.controller = kind, controller
+        self._reader = Reader(self.scenario)
+        self._steering = Steering(self._reader, solver)
+
+    def blank(self, envs: int) -> Memory:
+        return self._reader.blank(envs)
+
+    def decide_with(
+        self, rows: Floats, memory: Memory, deterministic: bool
+    ) -> tuple[Decisions, Memory]:
+        situation, memory = self._reader.read(rows, memory)
+        return self._steering.decide(rows, self.controller(self._reader, situation)), memory
+
+
+def tuned_agent(rule: Any, env: Any) -> ControlAgent:
+    """With the settings that were tuned for the env's kind of task."""
+    return ControlAgent(env, rule.tuned(Reader(scenario_of(env)).has_traffic))

@@ -1,0 +1,106 @@
+"""Drift-plus-penalty: the charges set prices for power, and the queues set the users' weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twr_agents.agent import Memory, RememberingAgent
+from twr_agents.classical import apply
+from twr_agents.control.agent import Steering
+from twr_agents.control.situation import Controls, Reader, Situation
+from twr_agents.oracle import Problems, Solver, Watch, purchases
+from twr_gym.engine import Decisions
+from twr_gym.numerics import MAX_VALUE, Floats
+
+
+class Lyapunov(NamedTuple):
+    """The Lyapunov function is a power of the charge, so the price has no limit as that runs out.
+
+    Placements differ tenfold in rate, so each relay's trade-off V follows its own marginal rate
+    at the mean harvest.
+
+    Attributes:
+        target_price: The price at the target charge, over that marginal rate.
+        steepness: The price goes as (target / charge) to this power.
+        finish: The target is the capacity, or near the end this times the slots left.
+        on_bonus: A source that is on counts as so many slots of further charge.
+        steadiness: That marginal rate is its mean so far to this power, times the present one to
+            the rest. The steadier, the more the relay spends when its channels are good.
+        urgency_gain, relative_urgency: See `Situation.weights_by_urgency`.
+    """
+
+    target_price: float
+    steepness: float
+    finish: float
+    on_bonus: float
+    steadiness: float
+    urgency_gain: float = 0.0
+    relative_urgency: float = 0.0
+
+    @classmethod
+    def tuned(cls, has_traffic: bool) -> "Lyapunov":
+        if has_traffic:
+            return cls(0.8, 0.6, 1.0, 3.0, 0.5, 5.0, 0.85)
+        return cls(0.65, 0.6, 1.2, 3.0, 0.5)
+
+    def price_factors(self, situation: Situation, capacity: float) -> Floats:
+        target = np.minimum(capacity, self.finish * situation.slots_left)
+        bonus = self.on_bonus * situation.is_on * (situation.slots_left > 1)
+        return self.target_price * (target / (situation.charge + bonus + 1e-9)) ** self.steepness
+
+
+class LyapunovAgent(RememberingAgent):
+    """Each slot maximises the weighted rates less the cost of power, by one pass of the oracle."""
+
+    def __init__(self, env: Any, settings: Lyapunov | None = None) -> None:
+        super().__init__(env)
+        self._reader = Reader(self.scenario)
+        self._settings = settings or Lyapunov.tuned(self._reader.has_traffic)
+        self._on_mains = Steering(self._reader)
+
+    def blank(self, envs: int) -> Memory:
+        """The reader's, then the sum of each relay's marginal rates."""
+        return *self._reader.blank(envs), np.zeros((envs, self.scenario.relays))
+
+    def decide_with(
+        self, rows: Floats, memory: Memory, deterministic: bool
+    ) -> tuple[Decisions, Memory]:
+        situation, read = self._reader.read(rows, memory[:-1])
+        settings, count = self._settings, situation.slots_seen
+        weights = situation.weights_by_urgency(settings.urgency_gain, settings.relative_urgency)
+        if not self._reader.has_batteries:
+            return self._on_mains.decide(rows, Controls(situation.charge, weights)), (
+                *read,
+                memory[-1],
+            )
+
+        factors = settings.price_factors(situation, self._reader.task.battery_slots)
+        marginals, done = np.where(count > 1, memory[-1], 0.0), 0
+
+        def rule(problems: Problems, watch: Watch) -> Decisions:
+            nonlocal done
+            solver, own = (
+                Solver(problems, watch),
+                slice(done, done + problems.shape[0]),
+            )
+            marginals[own] += solver.state.prices
+            done = own.stop
+            usual = marginals[own] / count[own]
+            marginal = usual * (solver.state.prices / (usual + 1e-300) + 1e-9) ** (
+                1 - settings.steadiness
+            )
+            return purchases(solver, factors[own] * marginal + 1e-100).decisions
+
+        seen = Problems.in_rows(self.layout, rows)
+        steady = seen._replace(
+            weights=np.minimum(seen.weights * weights, MAX_VALUE),
+            relay_power=situation.mean_harvest * (situation.charge > 0),
+        )
+        decisions = apply(rule, steady)
+        # A relay that wants more than its charge scales all its pairs down.
+        wanted = np.zeros(situation.charge.shape)
+        np.add.at(wanted, (np.arange(len(rows))[:, None], decisions.relay), decisions.share)
+        available = np.take_along_axis(
+            np.maximum(wanted, situation.charge), decisions.relay, axis=1
+        )
+        return decisions._replace(share=decisions.share / (available + 1e-300)), (*read, marginals)

@@ -1,0 +1,73 @@
+"""A situation as a small vector, and controls as a small action. docs/open-tasks.md lists both."""
+
+import numpy as np
+from gymnasium import spaces
+
+from twr_agents.control.situation import Controls, Reader, Situation
+from twr_gym.engine import FLAT_LIMIT, checked_action
+from twr_gym.numerics import Floats, Singles
+
+COMMON_FEATURES, RELAY_FEATURES, USER_FEATURES = 3, 5, 6
+
+
+class Summary:
+    """The coding between a learner and the controls of one scenario."""
+
+    def __init__(self, reader: Reader) -> None:
+        if not (reader.has_batteries or reader.has_traffic):
+            raise ValueError(
+                f"The task {reader.scenario.objective!r} has no batteries or traffic to control. "
+                "Use TwoWayRelayBattery-v0 or TwoWayRelayDeadline-v0."
+            )
+        self._reader = reader
+        users, relays, _ = reader.layout.shape
+        self._shares, self._weights = relays * reader.has_batteries, users * reader.has_traffic
+        size = COMMON_FEATURES + relays * RELAY_FEATURES + self._weights * (USER_FEATURES + relays)
+        self.observation_space, self.action_space = summary_spaces(
+            size, self._shares + self._weights
+        )
+
+    def encode(self, situation: Situation) -> Singles:
+        parts = summary_parts(self._reader, situation)
+        return np.hstack([part.reshape(len(part), -1) for part in parts], dtype=np.float32)
+
+    def decode(self, actions: np.ndarray, batch_shape: tuple[int, ...]) -> Controls:
+        """A share is ((a + 1) / 2)², which grades the small ones finely. A weight is 10^a."""
+        checked = checked_action("The action", actions, (*batch_shape, *self.action_space.shape))
+        array = np.clip(np.atleast_2d(checked).astype(np.float64), -1, 1)
+        shares, weights = np.hsplit(array, [self._shares])
+        neutral = np.ones((len(array), 1))
+        return Controls(
+            ((shares + 1) / 2) ** 2 if self._shares else neutral,
+            10**weights if self._weights else neutral,
+        )
+
+
+def summary_parts(reader: Reader, situation: Situation) -> list[Floats]:
+    """(envs, 3), (envs, K, 5), and under traffic (envs, M, 6) and (envs, M, K)."""
+    left, slots = situation.slots_left, reader.scenario.slots
+    common = np.hstack([np.full(left.shape, 1 / slots), left / slots, 1 / np.sqrt(left)])
+    capacity = reader.task.battery_slots if reader.has_batteries else 1.0
+    now, usual = situation.quality.max(axis=1), situation.usual.max(axis=1)
+    relays = [situation.charge / capacity, np.log1p(situation.charge) / 3, situation.is_on]
+    relays += [2 * np.log(now / usual), np.log(usual) / 3]
+    parts = [common, np.stack(relays, axis=2)]
+    if reader.has_traffic:
+        queue, packet = situation.queue, reader.task.packet_bits
+        now, usual = situation.quality.max(axis=2), situation.usual.max(axis=2)
+        oldest = ((queue > 0) * np.arange(1, queue.shape[2] + 1)).max(axis=2) / queue.shape[2]
+        users = [np.log1p(queue.sum(axis=2) / packet), np.log1p(queue.sum(axis=2) / now) / 2]
+        users += [np.log1p(situation.urgency / usual) / 2, oldest, 2 * np.log(now / usual)]
+        users.append(np.log(usual * queue.shape[2] / packet) / 2)
+        parts += [np.stack(users, axis=2), np.log(situation.quality / now[..., None]) / 2]
+    return [np.clip(part, -FLAT_LIMIT, FLAT_LIMIT) for part in parts]
+
+
+def summary_spaces(observations: int, actions: int) -> tuple[spaces.Box, spaces.Box]:
+    summaries = spaces.Box(-FLAT_LIMIT, FLAT_LIMIT, (observations,), np.float32)
+    vars(summaries)["is_summary"] = True  # A saved model keeps the spaces alone.
+    return summaries, spaces.Box(-1.0, 1.0, (actions,), np.float32)
+
+
+def is_summary(space: spaces.Space) -> bool:
+    return getattr(space, "is_summary", False)

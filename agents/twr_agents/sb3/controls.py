@@ -1,0 +1,44 @@
+"""A model that was trained under `with_control_actions`, as an agent of the plain env."""
+
+from collections.abc import Callable
+from typing import Any
+
+from twr_agents.agent import Kind, Memory, RememberingAgent
+from twr_agents.control import Reader, Steering, Summary
+from twr_gym.engine import Decisions
+from twr_gym.numerics import Floats
+
+
+class ControlModelAgent(RememberingAgent):
+    """Its memory is the reader's, and last that of a recurrent model."""
+
+    kind: Kind = "solver-assisted"
+
+    def __init__(self, env: Any, model: Any, normalize: Callable) -> None:
+        super().__init__(env)
+        self._model, self._normalize, self._reader = model, normalize, Reader(self.scenario)
+        self._summary, self._steering = Summary(self._reader), Steering(self._reader)
+        shapes = self._summary.observation_space.shape, self._summary.action_space.shape
+        if (model.observation_space.shape, model.action_space.shape) != shapes:
+            raise ValueError(
+                f"The model has {model.observation_space.shape} observations and "
+                f"{model.action_space.shape} controls, and this env {shapes[0]} and {shapes[1]}. "
+                "Use it on an env of its own size and task."
+            )
+
+    def blank(self, envs: int) -> Memory:
+        return self._reader.blank(envs)
+
+    def decide_with(
+        self, rows: Floats, memory: Memory, deterministic: bool
+    ) -> tuple[Decisions, Memory]:
+        size = len(self._reader.blank(0))
+        situation, read = self._reader.read(rows, memory[:size])
+        actions, state = self._model.predict(
+            self._normalize(self._summary.encode(situation)),
+            state=memory[size:] or None,
+            episode_start=situation.slots_seen[:, 0] == 1,
+            deterministic=deterministic,
+        )
+        controls = self._summary.decode(actions, (len(rows),))
+        return self._steering.decide(rows, controls), (*read, *(state or ()))
