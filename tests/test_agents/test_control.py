@@ -54,7 +54,8 @@ def test_the_summary_has_the_charge_and_the_channels_lead_over_its_own_mean():
     first, second = (solve(problem).rate for problem in problems)
     lead, usual = 2 * np.log(2 * second / (first + second)), np.log((first + second) / 2) / 3
     expected = [1 / 4, 3 / 4, 3**-0.5, 7 / 20, np.log(8) / 3, 1, lead, usual]
-    assert env.step([-1])[0] == pytest.approx(expected, rel=1e-4)
+    spread, mean = [1, 0.3, 0.13, 0.3, 0.3, 0.4, 0.8, 0.5], [0, 0.5, 0.2, 0.35, 0.55, 0.2, 0, 0.2]
+    assert env.step([-1])[0] * spread + mean == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
@@ -221,7 +222,7 @@ def test_controllers_play_any_env_soundly(name, env_id, keywords):
     assert rates(name, scenario, 4).mean() > 0.6 * rates("oracle", scenario, 4).mean() > 0
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("es", 20_000), ("ppo", 30_000)])
+@pytest.mark.parametrize(("algo", "steps"), [("es", 20_000), ("ppo", 60_000)])
 def test_training_on_controls_learns_to_save(algo, steps):
     torch.manual_seed(0)
     scenario = scenario_for(

@@ -35,7 +35,7 @@ class Battery(Task):
     initial_charge_slots: float = 5.0
 
     metrics: ClassVar[tuple[Metric, ...]] = (RATE,)
-    discount = 0.95
+    discount = 0.98
     terminates = True
     reference_agents = (
         "paced",

@@ -8,6 +8,12 @@ from twr_gym.engine import FLAT_LIMIT, checked_action
 from twr_gym.numerics import Floats, Singles
 
 COMMON_FEATURES, RELAY_FEATURES, USER_FEATURES = 3, 5, 6
+# About each feature's mean and spread in the shipped ids. Stock policies learn sooner without them.
+_TYPICAL = [
+    ([0, 0.5, 0.2], [1, 0.3, 0.13]),
+    ([0.35, 0.55, 0.2, 0, 0.2], [0.3, 0.3, 0.4, 0.8, 0.5]),
+    ([0.4, 0.8, 0.45, 0.3, 0, -0.2], [0.45, 0.9, 0.6, 0.35, 0.8, 0.6]),
+]
 
 
 class Summary:
@@ -22,14 +28,15 @@ class Summary:
         self._reader = reader
         users, relays, _ = reader.layout.shape
         self._shares, self._weights = relays * reader.has_batteries, users * reader.has_traffic
-        size = COMMON_FEATURES + relays * RELAY_FEATURES + self._weights * (USER_FEATURES + relays)
+        size = COMMON_FEATURES + relays * RELAY_FEATURES + self._weights * USER_FEATURES
         self.observation_space, self.action_space = summary_spaces(
             size, self._shares + self._weights
         )
 
     def encode(self, situation: Situation) -> Singles:
-        parts = summary_parts(self._reader, situation)
-        return np.hstack([part.reshape(len(part), -1) for part in parts], dtype=np.float32)
+        parts = zip(summary_parts(self._reader, situation), _TYPICAL, strict=False)
+        scaled = [((part - mean) / spread).reshape(len(part), -1) for part, (mean, spread) in parts]
+        return np.hstack(scaled, dtype=np.float32).clip(-FLAT_LIMIT, FLAT_LIMIT)
 
     def decode(self, actions: np.ndarray, batch_shape: tuple[int, ...]) -> Controls:
         """A share is ((a + 1) / 2)², which grades the small ones finely. A weight is 10^a."""

@@ -4,14 +4,21 @@ from pathlib import Path
 from typing import Any
 
 from twr_agents.agent import Agent
+from twr_agents.control import Reader
 from twr_agents.extras import require_extra
 from twr_agents.inspection import scenario_of
 from twr_gym import Scenario
 from twr_gym.registration import scenario_for
 
-__all__ = ["PRETRAINED", "WEIGHTS_FOLDER", "pretrained_agent", "weights_folder"]
+__all__ = ["PRETRAINED", "WEIGHTS_FOLDER", "pretrained_agent", "weights_folders"]
 
 WEIGHTS_FOLDER = Path(__file__).parent
+
+_CONTROLLERS = {
+    "control-battery": "TwoWayRelayBattery-v0",
+    "control-deadline": "TwoWayRelayDeadline-v0",
+}
+_PREDICTORS = {"prediction": "TwoWayRelayTracking-v0"}
 
 # For each agent, its folders with the id that each was trained on. The general one is first.
 PRETRAINED = {
@@ -21,24 +28,36 @@ PRETRAINED = {
         "relaynet-delayed": "TwoWayRelayDelayed-v0",
     },
     "relay-ppo": {"relay-ppo": "TwoWayRelay-v0"},
+    "learned-control": _CONTROLLERS,
+    "learned-control-relaynet": _CONTROLLERS,
+    "learned-prediction": _PREDICTORS,
+    "learned-prediction-relaynet": _PREDICTORS,
 }
+# An agent of such a name has the general RelayNet in the solver's place.
+_WITH_RELAYNET = "-relaynet"
 
 
-def weights_folder(name: str, scenario: Scenario) -> Path:
-    """The agent's weights from the env most like this one: first in its CSI, then in its task."""
+def weights_folders(name: str, scenario: Scenario) -> list[Path]:
+    """The agent's weights from the env most like this one, then those of its solver, if any."""
 
-    def likeness(folder: str) -> tuple[bool, bool]:
+    def likeness(folder: str) -> tuple[bool, ...]:
         trained = scenario_for(PRETRAINED[name][folder], {})
         return (
             trained.has_perfect_csi == scenario.has_perfect_csi,
+            Reader(trained).has_traffic == Reader(scenario).has_traffic,
             trained.objective == scenario.objective,
         )
 
-    return WEIGHTS_FOLDER / max(PRETRAINED[name], key=likeness)
+    own = max(PRETRAINED[name], key=likeness)
+    return [
+        WEIGHTS_FOLDER / folder for folder in [own, *["relaynet"] * name.endswith(_WITH_RELAYNET)]
+    ]
 
 
 def pretrained_agent(name: str, env: Any) -> Agent:
     require_extra("rl", f"The agent {name!r}")
-    from twr_agents.storage import load_agent
+    from twr_agents.storage import assisted_agent, load_agent
 
-    return load_agent(weights_folder(name, scenario_of(env)), env)
+    scenario = scenario_of(env)
+    own, *solver = weights_folders(name, scenario)
+    return assisted_agent(own, env, load_agent(solver[0], scenario) if solver else None)

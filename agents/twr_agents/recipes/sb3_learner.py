@@ -8,6 +8,7 @@ from torch import Tensor
 
 from twr_agents.pacing import first_env_seed, pace
 from twr_agents.recipes.learner import Learner, Setup
+from twr_agents.sb3 import seed_in_groups
 
 
 class SB3Learner(Learner):
@@ -19,9 +20,10 @@ class SB3Learner(Learner):
         env: Any,
         setup: Setup,
         peak_rate: float,
+        group: int = 1,
         **settings: Any,
     ) -> None:
-        self._progress = 0.0
+        self._group, self._progress = group, 0.0
         self.algorithm = algorithm(
             env=env,
             learning_rate=lambda _: peak_rate * pace(self._progress),
@@ -38,7 +40,7 @@ class SB3Learner(Learner):
         self.optimizers = [owner.optimizer for owner in owners]
 
     def start(self, seed: int, steps: int) -> None:
-        self.algorithm.env.seed(first_env_seed(seed, steps))
+        seed_in_groups(self.algorithm.env, first_env_seed(seed, steps), self._group)
         self.algorithm.action_space.seed(seed)
         self.algorithm.num_timesteps = steps
         self.algorithm._last_obs = None  # SB3 then resets the envs, which applies the seeds.

@@ -2,6 +2,7 @@
 
 from twr_agents.sb3.agent import model_agent
 from twr_agents.sb3.callback import OracleCallback
+from twr_agents.sb3.groups import seed_in_groups
 from twr_agents.sb3.mlp import STOCK_ALGORITHMS, stock_policy
 from twr_agents.sb3.policy import RelayPolicy
 from twr_agents.sb3.relay_ppo import PEAK_RATE, RelayPPO
@@ -18,5 +19,6 @@ __all__ = [
     "SavedModel",
     "make_vec_env",
     "model_agent",
+    "seed_in_groups",
     "stock_policy",
 ]

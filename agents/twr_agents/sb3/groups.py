@@ -12,6 +12,12 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
+from stable_baselines3.common.vec_env import VecEnv
+
+
+def seed_in_groups(env: VecEnv, first_seed: int, group: int) -> None:
+    """From the next reset, each run of `group` neighbouring envs plays the same episodes."""
+    env.unwrapped._seeds = [first_seed + number // group for number in range(env.num_envs)]
 
 
 class GroupedRolloutBuffer(RolloutBuffer):

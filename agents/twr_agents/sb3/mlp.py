@@ -22,6 +22,7 @@ def stock_policy(
     prices: bool,
     task_inputs: int = 0,
     controls: list[int] | None = None,
+    use_sde: bool = False,
 ) -> nn.Module:
     """An untrained MlpPolicy. `task_inputs` counts what the task adds to the observation.
 
@@ -39,4 +40,5 @@ def stock_policy(
         observations, actions = summary_spaces(
             *(whole_number("controls", n, 1, 2**22) for n in controls)
         )
-    return policy_class(observations, actions, lambda _: 0.0, net_arch=layers)
+    exploration = {"use_sde": True} if use_sde else {}  # TD3's policy has no such keyword.
+    return policy_class(observations, actions, lambda _: 0.0, net_arch=layers, **exploration)

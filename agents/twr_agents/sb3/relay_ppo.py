@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from twr_agents.inspection import active_wrappers, scenario_of
 from twr_agents.pacing import discount_of, first_env_seed, instances_per_update, pace
-from twr_agents.sb3.groups import GroupedRolloutBuffer
+from twr_agents.sb3.groups import GroupedRolloutBuffer, seed_in_groups
 from twr_agents.sb3.policy import RelayPolicy
 from twr_agents.sb3.vec_env import RelayVecEnv
 from twr_gym import Scenario
@@ -146,7 +146,7 @@ class RelayPPO(PPO):
         if reset_num_timesteps or self._last_obs is None or envs._seeds != self._seeds_left:
             first = envs._seeds[0]
             self._first_seed = secrets.randbits(62) if first is None else first
-            envs._seeds = [self._first_seed + env // self.group for env in range(self.n_envs)]
+            seed_in_groups(envs, self._first_seed, self.group)
             self._last_obs = None  # SB3 then resets the envs, which applies the seeds.
         try:
             return super().learn(
