@@ -44,12 +44,17 @@ class PredictionLearner(Learner):
         self._episodes.append(self._episode())
         (optimizer,) = self.optimizers
         optimizer.param_groups[0]["lr"] = _PEAK_RATE * pace(progress)
-        for _ in range(_UPDATES_PER_EPISODE):
-            amplitudes, facts, truths = self._samples()
-            optimizer.zero_grad()
-            (self.model(amplitudes, facts) - truths).square().mean().backward()
-            torch.nn.utils.clip_grad_norm_(self.model.parameters(), 0.5, foreach=True)
-            optimizer.step()
+        # Units that fall silent give subnormal numbers, which would halve the speed.
+        torch.set_flush_denormal(True)
+        try:
+            for _ in range(_UPDATES_PER_EPISODE):
+                amplitudes, facts, truths = self._samples()
+                optimizer.zero_grad()
+                (self.model(amplitudes, facts) - truths).square().mean().backward()
+                torch.nn.utils.clip_grad_norm_(self.model.parameters(), 0.5, foreach=True)
+                optimizer.step()
+        finally:
+            torch.set_flush_denormal(False)
         return self._scenario.slots
 
     def _samples(self) -> list[Tensor]:

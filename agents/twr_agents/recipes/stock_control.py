@@ -12,12 +12,13 @@ from twr_agents.wrappers import ControlDecoder, Turn, wrap
 from twr_gym.numerics import Floats
 
 # Luck and the other slots' noise would drown the effect of one action. So each env keeps one
-# disturbance for a whole rollout (gSDE), and is compared with others that play the same episode.
+# disturbance for several slots (gSDE), and is compared with others that play the same episode.
 _ON_POLICY = {
     "envs": 64,
     "hidden": [32],
     "group": 8,
     "use_sde": True,
+    "sde_sample_freq": 16,
     "n_steps": 100,
     "gae_lambda": 1.0,
 }
@@ -40,7 +41,7 @@ def control_learner(setup: Setup) -> SB3Learner:
     settings = dict(_SETTINGS[setup.algo])
     env: Any = RelayVecEnv(setup.scenario, settings.pop("envs"))
     env = wrap(env, _ScaledControls(env, settings.get("group", 1)))
-    learner = stock_learner(setup, env, log_std=-3.2, action_noise=0.15, **settings)
+    learner = stock_learner(setup, env, log_std=-3.0, action_noise=0.15, **settings)
     sizes = [*env.observation_space.shape, *env.action_space.shape]
     learner.architecture |= {"prices": False, "controls": sizes, "use_sde": "use_sde" in settings}
     return learner
