@@ -72,6 +72,8 @@ def test_the_commands_keep_their_keys_columns_and_values(twr):
         assert set(saved) <= set(found[name])
         # Times vary, and allocations may tie.
         steady = [key for key in saved if not key.endswith("_ms")]
+        if name == "TwoWayRelayFair":  # It had no bound.
+            steady.remove("fraction_of_bound")
         steady = ["rate", "upper_bound"] if name == "solve" else steady
         assert_close([found[name][key] for key in steady], [saved[key] for key in steady], 1e-3)
 
@@ -116,6 +118,7 @@ def test_its_results_are_reused_and_stand_beside_new_ones(twr):
     shutil.copytree(SAVED / "published", "out")
     finished = twr("bench", "--suite", "fair", "--agents", "relaynet,relay-ppo", "--out", "out")
     assert finished.err.count("from release 0.1.0") == 3
+    assert finished.err.count("of that release's weights, not today's") == 1
 
     new = (ROOT / "experiments/results").glob("fair-v1.*")
     merged = twr("leaderboard", "out", *new, "--json").by_agent()

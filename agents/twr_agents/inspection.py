@@ -49,6 +49,8 @@ def active_wrappers(env: Any) -> list[str]:
     # A batch's single envs may be in other processes, but each can print its wrappers.
     call = getattr(base, "env_method", None) or getattr(base, "call", None)
     names += re.findall(r"<(\w+)(?=[< ])", call("__str__")[0] if call else str(base))
+    if getattr(getattr(base, "_simulator", None), "step_limit", None):
+        names.append("TimeLimit")  # A native vector env has it built in.
     return [name for name in names if name not in _PASSIVE]
 
 

@@ -7,6 +7,7 @@ import pytest
 import twr_agents
 from support import SMALL, SOLVED_CASES, assert_same, best_rate_of_relay, cell_problems
 from twr_agents import make_agent, registry
+from twr_agents.agent import RememberingAgent
 from twr_agents.classical import baselines
 from twr_agents.classical.references import expected_problems
 from twr_agents.evaluation import play
@@ -55,7 +56,7 @@ def test_every_agent_decides_alike_alone_and_in_a_batch(name, mode):
     observations, _ = vector.reset(seed=0)
     actions, state = agent.predict(observations, deterministic=True)
     assert actions in vector.action_space
-    assert state is None
+    assert (state is None) != isinstance(agent, RememberingAgent)
     rewards = vector.step(actions)[1]
     observation, _ = single.reset(seed=1)
     assert_same(observation, select(observations, 1))

@@ -48,9 +48,18 @@ def links_of(problem):
 @pytest.mark.parametrize(
     ("name", "keywords", "count", "least"),
     [
-        ("relaynet", {}, 100, 0.99),
-        ("relaynet", {"relay_power_db": 0}, 60, 0.98),
-        ("relaynet", {"relay_power_db": 30}, 30, 0.98),
+        ("relaynet", {}, 100, 0.997),
+        ("relaynet", {"relay_power_db": 0}, 60, 0.99),
+        ("relaynet", {"relay_power_db": 30}, 30, 0.99),
+        ("relaynet", {"bs_power_db": 40, "ms_power_db": 40}, 30, 0.98),
+        (
+            "relaynet",
+            {"bs_power_db": 5, "ms_power_db": 5, "relay_power_db": -5, "subcarriers": 256},
+            5,
+            0.98,
+        ),
+        ("relaynet", {"relays": 12}, 20, 0.98),
+        ("relaynet", {"bs_power_db": 50, "ms_power_db": 50, "relay_power_db": 50}, 20, 0.98),
         ("relaynet", {"weights": (0.3, 1, 2, 4)}, 30, 0.98),
         ("relaynet", {"taps": 1}, 30, 0.98),
         ("relaynet", {"users": 8, "relays": 4, "subcarriers": 64}, 10, 0.97),
@@ -63,11 +72,10 @@ def test_shipped_agents_reach_their_share(name, keywords, count, least):
     assert share(name, Scenario(**keywords), count) >= least
 
 
-def test_relaynet_on_measured_responses():
-    assert (
-        share("relaynet", Scenario(channels=load_problems(shared_file("wifi_network.npz"))), 40)
-        >= 0.97
-    )
+@pytest.mark.parametrize("name", ["wifi_network.npz", "lopsided.npz"])
+def test_relaynet_on_measured_responses_and_on_a_lopsided_band(name):
+    problems = load_problems(shared_file(name))
+    assert share("relaynet", Scenario(channels=problems), len(problems)) >= 0.98
 
 
 def test_relaynet_uses_no_solver(monkeypatch):
@@ -78,12 +86,13 @@ def test_relaynet_uses_no_solver(monkeypatch):
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_relaynet_picks_the_weights_of_its_env(env_id):
     command = twr_agents.make_agent("relaynet", gym.make(env_id)).training["command"]
-    assert (f"--env {env_id}" in command) == ("Fair" in env_id or "Delayed" in env_id)
+    trained_on = env_id.replace("Tracking", "Delayed")
+    assert (f"--env {trained_on}" in command) == ("Fair" in env_id or "Delayed" in trained_on)
 
 
 def test_shipped_weights_are_small_and_have_cards():
     cards = list(pretrained.WEIGHTS_FOLDER.glob("*/model.json"))
-    assert len(cards) == 4
+    assert len(cards) == 7
     for card in cards:
         assert card.with_suffix(".safetensors").stat().st_size < 2**20
         assert {"command", "seed", "steps", "seconds"} <= set(
@@ -127,7 +136,7 @@ def test_a_decision_never_holds_a_number_for_each_candidate():
     agent, (observation, _) = twr_agents.make_agent("relaynet", env), env.reset(seed=0)
     with Largest() as largest:
         action, _ = agent.predict(observation)
-    assert 512**2 <= largest.size <= 512**2 + 32 * (8 * 4 * 512)
+    assert 512**2 <= largest.size <= 512**2 + 48 * (8 * 4 * 512)
     assert env.step(action)[1] > 0.95 * twr_agents.solve(env.unwrapped.problem).rate
 
 
@@ -220,10 +229,13 @@ def test_the_density_sums_to_one():
 
 
 @pytest.mark.parametrize("deterministic", [False, True])
-def test_sampled_and_re_evaluated_log_probabilities_agree(deterministic):
+@pytest.mark.parametrize("name", ["relaynet", "relay-ppo"])
+def test_sampled_and_re_evaluated_log_probabilities_agree(name, deterministic):
     env = twr_agents.make_vec_env(n_envs=6, seed=0)
-    policy = twr_agents.RelayPolicy(env.observation_space, env.action_space, lambda _: 0.0)
-    policy.network = twr_agents.make_agent("relaynet", env)._network
+    network = twr_agents.make_agent(name, env)._network
+    spaces = env.observation_space, env.action_space
+    policy = twr_agents.RelayPolicy(*spaces, lambda _: 0.0, **network.architecture)
+    policy.network = network
     observations = torch.as_tensor(env.reset()).repeat_interleave(2, dim=0)
     with torch.no_grad():
         actions, values, log_probs = policy(observations, deterministic)
@@ -260,12 +272,12 @@ def test_each_way_of_training_relaynet_learns(algo, policy, steps, least):
         ("model.json", lambda content: content[:50], "cut off"),
         (
             "model.json",
-            lambda content: content.replace(b'"version": 1', b'"version": 9'),
+            lambda content: content.replace(b'"version": 2', b'"version": 9'),
             "upgrade",
         ),
         (
             "model.json",
-            lambda content: content.replace(b'"width": 32', b'"width": 16'),
+            lambda content: content.replace(b'"width": 48', b'"width": 16'),
             "does not describe",
         ),
     ],

@@ -98,6 +98,8 @@ def test_a_wrapped_batch_is_kept_and_a_wrapper_is_never_dropped():
     assert RelayPPO(env).learn(1).get_env() is env
     with pytest.raises(ValueError, match="would lose ClipReward"):
         RelayPPO(gym.wrappers.ClipReward(gym.make(SMALL), 0, 1))
+    with pytest.raises(ValueError, match="would lose TimeLimit"):
+        RelayPPO(gym.make_vec(SMALL, slots=9, max_episode_steps=3))
 
 
 @pytest.mark.parametrize(

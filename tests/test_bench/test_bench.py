@@ -82,6 +82,9 @@ def test_the_true_csi_bound_is_a_bound_and_no_agent(twr):
 
 # If one of these changes, published results no longer compare: add a new suite version instead.
 PINNED = {
+    "battery-v1": (200, "f4ec2a50ef092808"),
+    "deadline-v1": (200, "973936bf9c93f27a"),
+    "tracking-v1": (200, "63a1c6b83dc3aef4"),
     "paper-v1": (3000, "d46ab739d6cd24be"),
     "small-v1": (1000, "6b99244b1323a29c"),
     "large-v1": (100, "28af5a7a435b16c7"),

@@ -184,7 +184,10 @@ def test_the_published_results_are_whole():
     [
         ("paper-v1", ("oracle", "oracle-quick", "rra", "relaynet"), 10),
         ("delayed-v1", ("oracle", "rra", "relaynet"), 10),
-        ("fair-v1", ("oracle", "oracle-sum-rate", "epa", "relaynet"), 3),
+        ("fair-v1", ("oracle", "oracle-sum-rate", "epa", "relaynet", "relay-ppo"), 3),
+        ("battery-v1", ("paced", "lyapunov", "lookahead", "learned-control"), 2),
+        ("deadline-v1", ("paced", "lyapunov", "lookahead", "learned-control"), 2),
+        ("tracking-v1", ("oracle-predicted", "learned-prediction"), 1),
     ],
 )
 def test_published_scores_can_be_repeated(name, agents, count):
@@ -193,8 +196,9 @@ def test_published_scores_can_be_repeated(name, agents, count):
         again = play(make_agent(agent, scenario), scenario, STREAM, range(count))
         file = f"{name}.{agent}.result.json"
         of_0_1 = (ROOT / "tests/data/release-0.1/published").glob(file)
+        of_0_1 = [] if agent == "relaynet" else of_0_1  # It shipped other weights.
         for path in (ROOT / "experiments/results" / file, *of_0_1):
             published = Result.read(path).scores
-            assert set(again) == set(published) - {"bound"}
+            assert set(again) == set(published) - {"bound", "score_bound"}
             for metric, values in again.items():
                 assert values.mean() == pytest.approx(published[metric][:count].mean(), rel=1e-3)

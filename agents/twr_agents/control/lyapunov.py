@@ -40,8 +40,8 @@ class Lyapunov(NamedTuple):
     @classmethod
     def tuned(cls, has_traffic: bool) -> "Lyapunov":
         if has_traffic:
-            return cls(0.8, 0.6, 1.0, 3.0, 0.5, 5.0, 0.85)
-        return cls(0.65, 0.6, 1.2, 3.0, 0.5)
+            return cls(1.0, 0.551, 0.532, 7.32, 0.294, 7.86, 0.928)
+        return cls(0.695, 0.721, 1.17, 8.63, 0.746)
 
     def price_factors(self, situation: Situation, capacity: float) -> Floats:
         target = np.minimum(capacity, self.finish * situation.slots_left)

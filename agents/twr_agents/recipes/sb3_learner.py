@@ -27,9 +27,8 @@ class SB3Learner(Learner):
         self.algorithm = algorithm(
             env=env,
             learning_rate=lambda _: peak_rate * pace(self._progress),
-            gamma=setup.discount,
             device=setup.device,
-            **settings,
+            **{"gamma": setup.discount} | settings,
         )
         self._warm_up = settings.get("learning_starts")
         self.algorithm.set_logger(Logger(None, []))

@@ -18,9 +18,10 @@ _ON_POLICY = {
     "hidden": [32],
     "group": 8,
     "use_sde": True,
-    "sde_sample_freq": 16,
+    "sde_sample_freq": 4,
     "n_steps": 100,
     "gae_lambda": 1.0,
+    "gamma": 0.97,  # Held noise counts later costs twice, which a little more discount offsets.
 }
 _OFF_POLICY = {
     "envs": 32,

@@ -55,11 +55,10 @@ class OracleCallback(BaseCallback):
     def _on_step(self) -> bool:
         normalizer = self.model.get_vec_normalize_env()
         seen = normalizer.get_original_obs() if normalizer else self.locals.get("new_obs")
-        if seen is not None:
-            is_on_controls = is_summary(self.model.observation_space)
-            (self._witness.check_summaries if is_on_controls else self._witness.check_observations)(
-                seen
-            )
+        if seen is not None and is_summary(self.model.observation_space):
+            self._witness.check_summaries(seen)
+        elif seen is not None:
+            self._witness.check_observations(seen)
         if self.num_timesteps - self._validated_at >= self._every:
             self._validate()
         return True

@@ -26,7 +26,7 @@ _LONGEST_ROLLOUT = 256
 
 
 @dataclasses.dataclass(frozen=True)
-class Paced:
+class PacedRate:
     """A learning rate that climbs, holds and falls, as a schedule of the progress remaining."""
 
     peak: float
@@ -71,7 +71,7 @@ class RelayPPO(PPO):
         env = self._batch(env, scenario)
         discount = settings.get("gamma", discount_of(scenario))
         defaults = {
-            "learning_rate": Paced(PEAK_RATE),
+            "learning_rate": PacedRate(PEAK_RATE),
             "n_steps": min(scenario.slots, _LONGEST_ROLLOUT) if discount else 2,
             "batch_size": env.num_envs,
             "n_epochs": 1,

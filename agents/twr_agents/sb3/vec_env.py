@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import (
     VecEnvStepReturn,
 )
 
+from twr_agents.sb3.groups import seed_in_groups
 from twr_gym import Scenario
 from twr_gym.engine import Simulator
 from twr_gym.faces import BatchFace
@@ -76,6 +77,10 @@ class RelayVecEnv(BatchFace, VecEnv):
         self._actions: Coded = None
         super().__init__(n_envs, self._simulator.observations.space, self._simulator.actions.space)
         self.metadata = dict(RENDER_METADATA)
+
+    def seed_in_groups(self, seed: int, group: int) -> None:
+        """From the next reset, each run of `group` neighbouring envs sees the same channels."""
+        seed_in_groups(self, seed, group)
 
     def reset(self) -> VecEnvObs:
         simulator = self._simulator

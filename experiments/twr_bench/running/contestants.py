@@ -21,10 +21,8 @@ from twr_gym.env import TwoWayRelayEnv
 from twr_gym.keywords import keywords_of
 from twr_gym.numerics import Coded, select, unknown_name
 
-# In 0.1 one digest covered all shipped weights. Its four files keep that, and so their results.
+# In 0.1 one digest covered all shipped weights. Its files that remain keep that.
 _DIGESTS_OF_0_1 = {
-    "e0284804e008f06f": "68a7cbaaac9ba5da",  # relaynet
-    "74b85e22e8e63578": "68a7cbaaac9ba5da",  # relaynet-fair
     "5551e99505b25ded": "68a7cbaaac9ba5da",  # relaynet-delayed
     "82cb73251a14bfef": "0abaa09c58d372c2",  # relay-ppo
 }
