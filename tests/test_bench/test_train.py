@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
 import twr_agents
-from support import ENV_IDS, ROOT, SMALL
+from support import DEADLINE, ENV_IDS, ROOT, SMALL, TRACKING
 from twr_agents import storage
 from twr_agents.evaluation import Validation
 from twr_agents.recipes import Recipe
@@ -189,3 +190,38 @@ def test_a_continued_run_resumes_without_its_start(twr, brief):
 def test_a_mistake_gets_one_line_and_leaves_no_folder(twr, arguments, message):
     twr(*TINY, *arguments).assert_refused(message)
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "sac", "td3", "es", "regression"])
+def test_a_solver_assisted_run_resumes_and_scores_as_it_validated(twr, brief, algo):
+    env_id, policy = (TRACKING, "prediction") if algo == "regression" else (DEADLINE, "control")
+    keywords = {"users": 2, "relays": 2, "subcarriers": 4, "slots": 20}
+    options = [word for pair in keywords.items() for word in ("--set", "{}={}".format(*pair))]
+    first = twr(
+        "train",
+        "--algo",
+        algo,
+        "--policy",
+        policy,
+        "--env",
+        env_id,
+        *options,
+        "--steps",
+        1,
+        "--out",
+        "run",
+    )
+    assert first.code == 0, first.err
+    scenario = gym.make(env_id, **keywords).unwrapped.scenario
+    steps = twr_agents.load_agent("run", scenario).training["steps"]
+    assert twr("train", "--resume", "--steps", steps + 1, "--out", "run").code == 0
+    agent = twr_agents.load_agent("run", scenario)
+    assert (agent.kind, len(agent.training["curve"])) == ("solver-assisted", 3)
+    assert Validation(scenario, 1).share(agent) == pytest.approx(agent.training["validation_share"])
+
+
+@pytest.mark.parametrize(
+    ("algo", "message"), [("es", "no batteries"), ("regression", "nothing to predict")]
+)
+def test_a_recipe_refuses_an_env_without_its_problem(twr, algo, message):
+    twr("train", "--algo", algo, "--out", "run").assert_refused(message)

@@ -8,7 +8,7 @@ from twr_gym.engine import FLAT_LIMIT, checked_action
 from twr_gym.numerics import Floats, Singles
 
 COMMON_FEATURES, RELAY_FEATURES, USER_FEATURES = 3, 5, 6
-# About each feature's mean and spread in the shipped ids. Stock policies learn sooner without them.
+# Each feature's rough mean and spread in the shipped ids. Scaling by them speeds up learning.
 _TYPICAL = [
     ([0, 0.5, 0.2], [1, 0.3, 0.13]),
     ([0.35, 0.55, 0.2, 0, 0.2], [0.3, 0.3, 0.4, 0.8, 0.5]),

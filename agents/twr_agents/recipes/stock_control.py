@@ -1,4 +1,7 @@
-"""Stock Stable-Baselines3 algorithms with MlpPolicy on controls, and their tuned settings."""
+"""Stock Stable-Baselines3 algorithms with MlpPolicy on controls, and their settings.
+
+Only PPO's are tuned.
+"""
 
 from typing import Any
 
