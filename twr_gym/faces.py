@@ -36,10 +36,16 @@ class Face:
 
     @scenario.setter
     def scenario(self, scenario: Scenario) -> None:
-        _refuse_to_set("scenario")
+        self._refuse_to_set("scenario")
 
     # An assignment to a wrapper can hide the public name, but not this one.
     _scenario = scenario
+
+    def _refuse_to_set(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"Cannot set {name!r}, since an env's settings are fixed. Make a new env with other "
+            "keywords, or give one episode its own problem with the reset option 'problem'."
+        )
 
 
 class EnvFace(Face):
@@ -94,9 +100,6 @@ class BatchFace(Face):
         found = self._of_each(name, envs)
         return [each(*args, **kwargs) if callable(each) else each for each in found]
 
-    def _refuse_to_set(self, name: str) -> NoReturn:
-        _refuse_to_set(name)
-
 
 class _Member(EnvFace):
     """Stands for one env of a batch, with the attributes that a single env has."""
@@ -140,10 +143,3 @@ class _Member(EnvFace):
 
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(_Member, name)
-
-
-def _refuse_to_set(name: str) -> NoReturn:
-    raise AttributeError(
-        f"Cannot set {name!r}, since an env's settings are fixed. Make a new env with other "
-        "keywords, or give one episode its own problem with the reset option 'problem'."
-    )
