@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 
 from twr_gym import Problem
 from twr_gym.numerics import Bools, Coded, Floats
@@ -22,6 +23,12 @@ class Turn(NamedTuple):
     observations: Coded
     acting: Bools
     problems: Callable[[], Sequence[Problem]]
+
+    def latest(self) -> Coded:
+        """The observations, for a change that cannot act without them."""
+        if self.observations is None:
+            raise ResetNeeded("No episode is under way: call reset() before step().")
+        return self.observations
 
 
 class Change:

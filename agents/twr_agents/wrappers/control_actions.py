@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from twr_agents.agent import Coder, Memory
 from twr_agents.control import Reader, Steering, Summary
@@ -57,9 +56,7 @@ class ControlDecoder(Coder, Change):
         return self._summary.encode(self.situation)
 
     def actions(self, turn: Turn, actions: Coded) -> Coded:
-        if turn.observations is None:
-            raise ResetNeeded("No episode is under way: call reset() before step().")
-        rows = self.read(turn.observations)
+        rows = self.read(turn.latest())
         controls = self._summary.decode(actions, rows.shape[:-1])
         return self.answer(rows, lambda batch: self._steering.decide(batch, controls))
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from twr_agents.agent import Coder
 from twr_agents.classical import decide_at_prices, price_space
@@ -35,9 +34,7 @@ class PriceDecoder(Coder, Change):
         return price_space(self.scenario.relays)
 
     def actions(self, turn: Turn, actions: Coded) -> Coded:
-        if turn.observations is None:
-            raise ResetNeeded("No episode is under way: call reset() before step().")
-        rows = self.read(turn.observations)
+        rows = self.read(turn.latest())
         shape = (*rows.shape[:-1], self.scenario.relays)
         prices = np.atleast_2d(checked_action("The action", actions, shape))
         return self.answer(rows, lambda batch: decide_at_prices(self.layout, batch, prices))
