@@ -48,10 +48,8 @@ def weights_folders(name: str, scenario: Scenario) -> list[Path]:
             trained.objective == scenario.objective,
         )
 
-    own = max(PRETRAINED[name], key=likeness)
-    return [
-        WEIGHTS_FOLDER / folder for folder in [own, *["relaynet"] * name.endswith(_WITH_RELAYNET)]
-    ]
+    own = WEIGHTS_FOLDER / max(PRETRAINED[name], key=likeness)
+    return [own, WEIGHTS_FOLDER / "relaynet"] if name.endswith(_WITH_RELAYNET) else [own]
 
 
 def pretrained_agent(name: str, env: Any) -> Agent:
