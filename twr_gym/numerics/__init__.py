@@ -3,6 +3,7 @@
 from twr_gym.numerics.arrays import Bools, Coded, Floats, Ints, Singles, Words, select, unbatch
 from twr_gym.numerics.checks import (
     MAX_DB,
+    MAX_SIZES,
     MAX_VALUE,
     check_sizes,
     linear_arrays,
@@ -34,6 +35,7 @@ from twr_gym.numerics.streams import (
 
 __all__ = [
     "MAX_DB",
+    "MAX_SIZES",
     "MAX_VALUE",
     "Bools",
     "Coded",

@@ -3,7 +3,7 @@
 from twr_gym.physics.doppler import MAX_RAYS, doppler_hz, ray_count, ray_shifts
 from twr_gym.physics.profiles import EQUAL_TAPS, PROFILES, standard_taps
 from twr_gym.physics.rates import BITS_PER_NAT, end_to_end_snrs, score, two_way_snr
-from twr_gym.physics.units import from_db
+from twr_gym.physics.units import from_db, mbit_s
 
 __all__ = [
     "BITS_PER_NAT",
@@ -13,6 +13,7 @@ __all__ = [
     "doppler_hz",
     "end_to_end_snrs",
     "from_db",
+    "mbit_s",
     "ray_count",
     "ray_shifts",
     "score",

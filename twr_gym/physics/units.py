@@ -10,3 +10,8 @@ from twr_gym.numerics import Floats
 def from_db(db: Any) -> Floats:
     """Decibels as a linear power ratio."""
     return 10.0 ** (np.asarray(db, dtype=np.float64) / 10.0)
+
+
+def mbit_s(rate: float, spacing_khz: float) -> float:
+    """Our rates are summed over the subcarriers, so their hertz are those of one."""
+    return rate * spacing_khz / 1000

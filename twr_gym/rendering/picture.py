@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from twr_gym.channels import relay_positions
+from twr_gym.labels import Label
 from twr_gym.rendering.scene import Scene
 from twr_gym.tasks import Gauge
 
@@ -68,6 +69,10 @@ def _draw(figure: Figure, scene: Scene) -> None:
     for axes in (pairing, power):
         axes.set_xlim(-0.7, scene.problem.shape[2] - 0.3)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        if scene.given_labels:
+            names = scene.labels.subcarriers
+            ticks = [int(tick) for tick in axes.get_xticks() if 0 <= tick < len(names)]
+            axes.set_xticks(ticks, [str(names[tick]) for tick in ticks], parse_math=False)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
 
@@ -93,19 +98,29 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
         axes.plot(*np.transpose([end, relays[k]]), color=f"C{k}", linewidth=width, alpha=0.7)
 
     nodes = [("BS", np.zeros(2), "^", "black")]
-    nodes += [(f"R{k}", place, "s", f"C{k}") for k, place in enumerate(relays)]
-    nodes += [(f"U{u}", place, "o", "0.35") for u, place in enumerate(users)]
+    nodes += [
+        (_name("R", scene.labels.relays[k]), place, "s", f"C{k}") for k, place in enumerate(relays)
+    ]
+    nodes += [
+        (_name("U", scene.labels.users[u]), place, "o", "0.35") for u, place in enumerate(users)
+    ]
     for label, (x, y), marker, colour in nodes:
         axes.plot(x, y, marker, color=colour, markersize=8)
-        axes.annotate(label, (x, y), xytext=(6, 6), textcoords="offset points", fontsize=9)
+        axes.annotate(
+            label, (x, y), xytext=(6, 6), textcoords="offset points", fontsize=9, parse_math=False
+        )
     reach = 1.08 * max(outer, scenario.relay_radius_m / 1000, 1e-3)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+
+
+def _name(letter: str, label: Label) -> str:
+    return label if isinstance(label, str) else f"{letter}{label}"
 
 
 def _draw_pairs(pairing: Axes, power: Axes, scene: Scene) -> None:
     pairing.set_title("Pairing (colour: relay)", fontsize=10)
     pairing.set(ylim=(0, 1), yticks=(0, 1), yticklabels=("BC", "MAC"))
-    power.set_title("Relay power", fontsize=10)
+    power.set_title("Relay power, dB" if scene.in_db else "Relay power", fontsize=10)
     power.set_xlabel("BC subcarrier")
     if scene.allocation is None:
         return
@@ -114,7 +129,11 @@ def _draw_pairs(pairing: Axes, power: Axes, scene: Scene) -> None:
     colours = [f"C{k}" for k in scene.allocation.relay[mac]]
     segments = [[(i, 1), (j, 0)] for i, j in zip(mac, bc, strict=True)]
     pairing.add_collection(LineCollection(segments, colors=colours, linewidths=1.3))
-    power.bar(bc, scene.allocation.power[mac], color=colours)
+    heights, floor = scene.allocation.power[mac], 0.0
+    if scene.in_db and len(mac):
+        heights = 10 * np.log10(heights)
+        floor = heights.min() - 3
+    power.bar(bc, heights - floor, bottom=floor, color=colours)
 
 
 def _draw_gauge(axes: Axes, gauge: Gauge) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from twr_gym.labels import Labels
 from twr_gym.numerics import Floats, Ints
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario
@@ -13,13 +14,24 @@ from twr_gym.tasks import Gauge
 
 @dataclass(frozen=True)
 class Scene:
-    """A problem, the allocation made for it if any, the users' positions if known, and gauges."""
+    """A problem, the allocation made for it if any, the users' positions if known, and gauges.
+
+    Attributes:
+        given_labels: A file's own, in place of the indices.
+        in_db: Whether to show the powers in dB.
+    """
 
     problem: Problem
     allocation: Allocation | None
     scenario: Scenario
     user_positions: Floats | None
     gauges: Sequence[Gauge] = ()
+    given_labels: Labels | None = None
+    in_db: bool = False
+
+    @property
+    def labels(self) -> Labels:
+        return self.given_labels or Labels.numbered((1, *self.problem.shape))
 
     @property
     def title(self) -> str:
