@@ -4,13 +4,12 @@ import dataclasses
 import os
 from typing import Any
 
-from twr_gym.loading import READING_OPTIONS, load_problems
+from twr_gym.loading import POWERS_AND_WEIGHTS, READING_OPTIONS, Contents, read_channels
 from twr_gym.numerics import suggestions
 from twr_gym.scenario import KEYWORDS, SIZES, Scenario, own_settings
 
-__all__ = ["keywords_of", "scenario_from"]
+__all__ = ["keywords_of", "read_scenario", "scenario_from"]
 
-_POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
 _KEPT_IN_A_REPLAY = {
     "channels",
     "shuffle",
@@ -23,10 +22,15 @@ _KEPT_IN_A_REPLAY = {
 }
 
 
-def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
-    """``Scenario(**keywords)``, refusing a keyword that is misspelt or would have no effect.
+def scenario_from(keywords: dict[str, Any]) -> Scenario:
+    """``Scenario(**keywords)``, refusing a keyword that is misspelt or would have no effect."""
+    return read_scenario(keywords)[0]
 
-    If ``channels`` is a path, the file is loaded with the keywords' powers and with `reading`.
+
+def read_scenario(keywords: dict[str, Any], **reading: Any) -> tuple[Scenario, Contents | None]:
+    """`scenario_from`, and what was read if ``channels`` is a path.
+
+    The file is loaded with the keywords' powers and with `reading`.
     """
     own = own_settings(keywords.get("objective", Scenario.objective))
     settings = {name: value for name, value in keywords.items() if name in own}
@@ -39,13 +43,14 @@ def scenario_from(keywords: dict[str, Any], **reading: Any) -> Scenario:
             # In Python's own words, by which TorchRL learns to drop the keywords that it offers.
             raise TypeError(f"The env got an unexpected keyword argument {name!r}. {fix}")
     keywords["task_settings"] = dict(keywords.get("task_settings", ())) | settings
+    contents = None
     if isinstance(keywords.get("channels"), str | os.PathLike):
-        reading |= {name: keywords.pop(name) for name in _POWERS_AND_WEIGHTS if name in keywords}
-        keywords["channels"] = load_problems(keywords["channels"], **reading)
+        reading |= {name: keywords.pop(name) for name in POWERS_AND_WEIGHTS if name in keywords}
+        keywords["channels"], contents = read_channels(keywords["channels"], **reading)
     scenario = Scenario(**keywords)
     if isinstance(scenario.channels, tuple):
         _refuse_conflicts(scenario, keywords)
-    return scenario
+    return scenario, contents
 
 
 def keywords_of(scenario: Scenario) -> dict[str, Any]:
@@ -62,8 +67,8 @@ def _refuse_conflicts(scenario: Scenario, keywords: dict[str, Any]) -> None:
                 "the size out, and use an id that fixes none, such as TwoWayRelay-v0."
             )
     read_by_task = {field.name for field in dataclasses.fields(scenario.task)}
-    for name in keywords_of(scenario).keys() | (keywords.keys() & _POWERS_AND_WEIGHTS):
-        if name in _POWERS_AND_WEIGHTS:
+    for name in keywords_of(scenario).keys() | (keywords.keys() & POWERS_AND_WEIGHTS):
+        if name in POWERS_AND_WEIGHTS:
             raise ValueError(
                 f"{name} would have no effect: set it in the Problems that you replay."
             )

@@ -59,9 +59,9 @@ def register_presets() -> None:
         _register(env_id, keywords)
 
 
-def scenario_for(env_id: str, keywords: dict[str, Any], **reading: Any) -> Scenario:
+def scenario_for(env_id: str, keywords: dict[str, Any]) -> Scenario:
     """The scenario that ``gym.make(env_id, **keywords)`` would have."""
-    return scenario_from(spec_for(env_id, keywords).kwargs, **reading)
+    return scenario_from(spec_for(env_id, keywords).kwargs)
 
 
 def spec_for(env_id: str, keywords: dict[str, Any]) -> EnvSpec:

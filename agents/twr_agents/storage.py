@@ -12,6 +12,7 @@ from twr_agents.files import read_document, write_atomically, write_document
 from twr_agents.inspection import scenario_of
 from twr_agents.networks import ControlNet, PredictorNet, RelayNet, build_network, network_agent
 from twr_gym.numerics import whole_number
+from twr_gym.paths import user_path
 
 __all__ = [
     "CARD",
@@ -56,7 +57,7 @@ def write_card(folder: Path, network: dict[str, Any], training: dict[str, Any]) 
 
 def load_agent(folder: str | Path, env: Any) -> CodingAgent:
     """The best model of a ``twr train`` folder, as an agent. Its `training` is the card's."""
-    return assisted_agent(Path(folder), env, solver=None)
+    return assisted_agent(user_path(folder), env, solver=None)
 
 
 def assisted_agent(folder: Path, env: Any, solver: CodingAgent | None) -> CodingAgent:

@@ -20,6 +20,7 @@ from twr_agents.evaluation import Validation
 from twr_agents.recipes import Recipe
 from twr_bench.training import run as run_module
 from twr_gym import Scenario, load_problems
+from twr_gym.loading import read_channels
 
 SMALL_SCENARIO = Scenario(users=2, relays=2, subcarriers=8)
 TINY = "train", "--env", SMALL, "--out", "run"
@@ -108,7 +109,7 @@ def test_training_goes_on_from_a_checkpoint_as_it_would_have_without(tmp_path, a
 
 def test_a_channels_file_is_read_once(twr, brief):
     np.savez("a.npz", bs_gain=np.ones((5, 2, 3)), ms_gain=np.ones((5, 4, 2, 3)))
-    with mock.patch("twr_gym.keywords.load_problems", wraps=load_problems) as reader:
+    with mock.patch("twr_gym.keywords.read_channels", wraps=read_channels) as reader:
         finished = twr("train", "--channels", "a.npz", "--steps", 1, "--out", "run")
     assert (finished.code, reader.call_count) == (0, 1)
 

@@ -1,35 +1,47 @@
-"""The one reader of users' channel files. docs/file-formats.md describes them."""
+"""The one reader of users' channel files. docs/file-formats.md describes them.
 
-import itertools
+`formats` picks the way. Arrays go through `containers` or `octave`, then `variables` and `axes`.
+Tables go through `text` or `workbooks`, then `splitting`, `sheets`, `tables` and `grid`.
+"""
+
 import os
 import warnings
-import zipfile
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from twr_gym.loading import containers, sheets
-from twr_gym.loading.options import (
-    READING_OPTIONS,
-    DamagedFile,
-    FileProblem,
-    Reading,
-    library_reads,
-    option,
-)
-from twr_gym.loading.tables import gains_from_table
-from twr_gym.loading.variables import gains_from_variables
-from twr_gym.numerics import Floats, real_number
+from twr_gym.labels import Labels, counted
+from twr_gym.loading.axes import AXES
+from twr_gym.loading.faults import DamagedFile, FileProblem
+from twr_gym.loading.formats import read_gains
+from twr_gym.loading.omissions import negligible_rates, unread_settings
+from twr_gym.loading.options import READING_OPTIONS, Noise, Reading
+from twr_gym.paths import user_path
 from twr_gym.physics import from_db
 from twr_gym.problem import Problem
 from twr_gym.scenario import SIZES, Scenario
 
-__all__ = ["READING_OPTIONS", "load_problems"]
+__all__ = ["POWERS_AND_WEIGHTS", "READING_OPTIONS", "Contents", "load_problems", "read_channels"]
 
-_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_NEGLIGIBLE_SNR = 1e-4
+POWERS_AND_WEIGHTS = ("bs_power_db", "ms_power_db", "relay_power_db", "weights")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What was read from a file, apart from its problems.
+
+    Attributes:
+        summary: A sentence with the sizes, the unit and the noise.
+        spacing_khz: The subcarrier spacing, if it was given.
+        is_physical: Whether the user gave a noise or a spacing, and so thinks in dBm or the like.
+    """
+
+    summary: str
+    labels: Labels
+    spacing_khz: float | None
+    is_physical: bool
 
 
 def load_problems(
@@ -41,97 +53,85 @@ def load_problems(
     unit: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    bs_node: str | int | None = None,
     noise_power_db: float = 0.0,
+    noise_density_db: float | None = None,
+    noise_figure_db: float | None = None,
+    subcarrier_spacing_khz: float | None = None,
     bs_power_db: float = 10.0,
     ms_power_db: float = 10.0,
     relay_power_db: float | Sequence[float] = 10.0,
     weights: float | Sequence[float] = 1.0,
 ) -> list[Problem]:
-    """Read the instances in an .npz, .mat, CSV, TSV or .xlsx file.
+    """Read the channels in an .npz, .mat, HDF5, CSV, TSV or .xlsx file.
+
+    A doubt about the file's meaning gives a warning that names the option that settles it.
 
     Args:
-        path: The file.
-        bs_variable: The base station's array, if not ``h`` or ``bs_gain``.
-        ms_variable: The users' array, if not ``f`` or ``ms_gain``.
-        axes: The order of the latter's axes, such as ``"subcarrier,relay,user,instance"``.
+        path: The file. It may be compressed, and may begin with ``~``.
+        bs_variable: The base station's array, if it is not ``h`` or ``bs_gain``. One inside a
+            struct or group is named as in ``scene.uplink``.
+        ms_variable: The users' array, if it is not ``f`` or ``ms_gain``.
+        axes: The order of the users' array's axes, such as ``"subcarrier,relay,user,instance"``.
+            An axis ``re-im`` holds real and imaginary parts.
         unit: ``"gain"`` (linear power), ``"db"`` or ``"coefficient"`` (squared on reading).
         sheet: The workbook's sheet, if several hold channels.
         decimal: A table's decimal mark, if its values leave that open.
+        bs_node: What a table's column ``node`` calls the base station, if not ``bs``.
         noise_power_db: The noise on one subcarrier, in the unit of the powers, such as dBm.
-        bs_power_db, ms_power_db, relay_power_db, weights: As in `Scenario`.
+        noise_density_db: In its place, the noise in one hertz, such as -174 for dBm. It needs
+            the subcarrier spacing.
+        noise_figure_db: The receivers' noise figure, which adds to the density.
+        subcarrier_spacing_khz: The width of one subcarrier.
+        bs_power_db: The base station's total power.
+        ms_power_db: Each user's total power.
+        relay_power_db: The relays' budgets: one for all, or one each.
+        weights: The weights of the users' rates: one for all, or one each.
+
+    Returns:
+        A `Problem` for each instance, with its gains divided by the noise. Instances, users,
+        relays and subcarriers are in the natural order of their labels.
 
     Raises:
-        ValueError: Naming the cause, the place, and the option that settles it.
+        ValueError: If the file cannot be read. It names the cause, the place and the fix.
     """
-    file = Path(path)
-    reading = Reading(bs_variable, ms_variable, axes, unit, sheet, decimal)
-    noise = from_db(real_number("noise_power_db", noise_power_db, -300.0, 300.0))
+    arguments = locals()
+    options = {name: arguments[name] for name in (*READING_OPTIONS, *POWERS_AND_WEIGHTS)}
+    return read_channels(path, **options)[0]
+
+
+def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Problem], Contents]:
+    """`load_problems`, and what a command has to tell of the file."""
+    given = {name: options.pop(name, getattr(Scenario, name)) for name in POWERS_AND_WEIGHTS}
+    noise = Noise(**{f.name: options.pop(f.name) for f in fields(Noise) if f.name in options})
+    reading, file = Reading(**options), user_path(path)
     if not file.is_file():
-        raise FileNotFoundError(f"There is no file {path}; check the path.")
-    with file.open("rb") as opened:
-        start = opened.read(520)
+        found = (
+            "is a folder; give a file in it" if file.is_dir() else "does not exist; check the path"
+        )
+        raise FileNotFoundError(f"{path} {found}.")
     try:
-        bs_gain, ms_gain = _read(file, start, reading)
+        gains = read_gains(file, reading)
     except FileProblem as error:
         raise ValueError(f"{path}: {error}") from None
     except DamagedFile as error:
         raise ValueError(f"{path} is damaged or cut off ({error}); save it again.") from error
 
     try:
-        settings: dict[str, Any] = dict(zip(SIZES, ms_gain.shape[1:], strict=True))
-        settings |= {"relay_power_db": relay_power_db, "weights": weights}
-        scenario = Scenario(bs_power_db=bs_power_db, ms_power_db=ms_power_db, **settings)
-        powers: Any = [from_db(db) for db in (bs_power_db, ms_power_db, relay_power_db)]
-        powers.append(scenario.weights)
+        scenario = Scenario(**dict(zip(SIZES, gains.ms.shape[1:], strict=True)), **given)
+        powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
         with np.errstate(over="ignore"):
-            pairs = zip(bs_gain / noise, ms_gain / noise, strict=True)
-        problems = [Problem(bs, ms, *powers) for bs, ms in pairs]
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    if all(map(_is_silent, problems)):
-        warnings.warn(
-            f"{path}: the gains are so small that every rate is about zero. If they are in "
-            f"physical units, give the noise with {option('noise_power_db')}.",
-            stacklevel=2,
-        )
-    return problems
+            bs_gain, ms_gain = gains.bs / from_db(noise.db), gains.ms / from_db(noise.db)
+        settings: Any = (*powers, scenario.weights)
+        problems = [Problem(bs, ms, *settings) for bs, ms in zip(bs_gain, ms_gain, strict=True)]
+    except ValueError as error:  # A doubt about the axes may explain a size that does not fit.
+        raise ValueError(" ".join([f"{path}: {error}", *gains.doubts])) from None
 
-
-def _read(file: Path, start: bytes, reading: Reading) -> tuple[Floats, Floats]:
-    """By content, since a file's name may not say what it is."""
-    suffix = file.suffix.lower()
-    if start.startswith(b"PK\x03\x04"):
-        with library_reads():
-            archive = zipfile.ZipFile(file)
-        with archive:
-            if "[Content_Types].xml" in archive.namelist():
-                return gains_from_table(sheets.read_workbook(file, archive, reading), reading)
-            return gains_from_variables(containers.npz_variables(archive), reading, matlab=False)
-    if start[512:] == _HDF5_MARK or (suffix == ".mat" and start.startswith(_HDF5_MARK)):
-        wanted = itertools.chain(*reading.variable_pairs)
-        with containers.mat73_variables(file, wanted) as variables:
-            return gains_from_variables(variables, reading, matlab=True)
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return gains_from_variables(containers.mat5_variables(file), reading, matlab=True)
-    fixes = {
-        ".npz": "numpy.savez(path, h=h, f=f)",
-        ".npy": "numpy.savez(path, h=h, f=f)",
-        ".mat": "save(path, 'h', 'f', '-v7')",
-        ".xls": "the format .xlsx or CSV",
-        ".xlsx": "the format .xlsx, without a password",
-    }
-    try:
-        sheet = sheets.read_text(file, reading)
-    except (DamagedFile, FileProblem):
-        if suffix in fixes:
-            raise FileProblem(
-                f"it is damaged, or in a format that is not read; save it with {fixes[suffix]}."
-            ) from None
-        raise
-    return gains_from_table(sheet, reading)
-
-
-def _is_silent(problem: Problem) -> bool:
-    """Each direction needs both hops, so the weaker hop's best SNR bounds the link's."""
-    power = max(problem.bs_power, problem.ms_power, problem.relay_power.max())
-    return min(problem.bs_gain.max(), problem.ms_gain.max()) * power < _NEGLIGIBLE_SNR
+    doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)
+    for doubt in doubts + negligible_rates(bs_gain, ms_gain, powers, noise):
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
+    sizes = ", ".join(map(counted, ms_gain.shape, AXES))
+    over = f"; noise {noise.db:.5g} dB on a subcarrier" if noise.is_given else ""
+    spacing = noise.subcarrier_spacing_khz
+    summary = f"Read {path}: {sizes}; {gains.origin}{over}."
+    return problems, Contents(summary, gains.labels, spacing, noise.is_given or bool(spacing))

@@ -1,141 +1,142 @@
-"""Named arrays from .npz and .mat files. Sizes are checked first, and nothing is unpickled."""
+"""Named arrays from .npz, MAT and HDF5 files. Sizes are checked first, and nothing is unpickled."""
 
-import contextlib
 import functools
 import io
+import json
 import math
-import struct
+import os
+import re
 import subprocess
 import sys
-import tempfile
 import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym.loading.options import MAX_BYTES, DamagedFile, FileProblem, check_size, library_reads
+from twr_gym.loading.faults import (
+    BYTES_PER_VALUE,
+    MAX_BYTES,
+    DamagedFile,
+    FileProblem,
+    check_size,
+    library_reads,
+)
 
-# For each variable, a function that reads it.
-Variables = dict[str, Callable[[], np.ndarray]]
-
-_BYTES_PER_VALUE = 16
-_HDF5_SECONDS = 120
-_MAT_HEADER_BYTES, _MAT_MATRIX, _MAT_COMPRESSED, _MAT_COMPLEX_FLAG = 128, 14, 15, 0x800
-_MAT_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-_MAT_NUMBER_CLASSES = range(6, 16)
-
-
-def npz_variables(archive: zipfile.ZipFile) -> Variables:
-    def read(member: str) -> np.ndarray:
-        with library_reads(), archive.open(member) as file:
-            old = np.lib.format.read_magic(file) == (1, 0)
-            header = (
-                np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = header(file)
-        _check_numbers(member.removesuffix(".npy"), shape, dtype)
-        with library_reads(), archive.open(member) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    members = [name for name in archive.namelist() if name.endswith(".npy")]
-    return {name.removesuffix(".npy"): functools.partial(read, name) for name in members}
+_WORKER_SECONDS = 120
+TOO_LARGE, DAMAGED = "large", "damaged: "
 
 
-@contextlib.contextmanager
-def mat73_variables(path: Path, wanted: Iterable[str]) -> Iterator[Variables]:
-    """Only the `wanted` variables can be read; the others are merely listed."""
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "copy.npz")
-        arguments = [str(path), str(copy), str(MAX_BYTES // _BYTES_PER_VALUE), *wanted]
-        command = [sys.executable, str(Path(__file__).with_name("hdf5_worker.py")), *arguments]
-        try:
-            worker = subprocess.run(command, capture_output=True, timeout=_HDF5_SECONDS)
-        except subprocess.TimeoutExpired:
-            raise DamagedFile("the HDF5 library did not finish") from None
-        if worker.returncode:
-            lines = worker.stderr.decode(errors="replace").splitlines()
-            raise DamagedFile(lines[-1][:100] if lines else "the HDF5 library stopped")
-        with zipfile.ZipFile(copy) as archive:
-            yield npz_variables(archive)
+class Leaf(NamedTuple):
+    """One array in a file.
 
-
-def mat5_variables(path: Path) -> Variables:
-    """SciPy's reader trusts a file's tags, and a damaged one can crash the process.
-
-    So each variable is unpacked here, within the limit, and reaches SciPy once its tags are sound.
+    Attributes:
+        name: With the structs or groups around it, as in ``scene.links.h``.
+        grid: The shape of the cells or struct arrays around it. Their leaves come row by row.
+        fault: Nothing, `TOO_LARGE`, `DAMAGED` and a reason, or what it is in place of numbers.
+        from_matlab: Whether it may have lost trailing axes of length 1, and is indexed from 1.
     """
-    import scipy.io
 
-    check_size("The file", path.stat().st_size)
-    content = path.read_bytes()
-    header, order = content[:_MAT_HEADER_BYTES], "<" if content[126:128] == b"IM" else ">"
+    name: str
+    grid: tuple[int, ...]
+    fault: str
+    from_matlab: bool
+    read: Callable[[], np.ndarray]
 
-    def matrix(kind: int, packed: memoryview, most: int) -> bytes:
-        if kind == _MAT_COMPRESSED:
-            with library_reads():
-                return zlib.decompressobj().decompress(packed, most)[8:]
-        return bytes(packed[:most])
 
-    def heading(kind: int, packed: memoryview) -> list[memoryview]:
-        """A variable's flags, dimensions and name."""
-        parts = [part for _, part in _elements(matrix(kind, packed, 512), order, partial=True)]
-        if len(parts) < 3:
-            raise DamagedFile("a variable has no heading")
-        return parts[:3]
-
-    def read(name: str, kind: int, packed: memoryview) -> np.ndarray:
-        flags, dimensions, _ = heading(kind, packed)
-        unsound = DamagedFile(f"the tags of {name!r} are unsound")
-        if len(flags) != 8:
-            raise unsound
-        (bits,) = struct.unpack_from(f"{order}I", flags)
-        if bits & 0xFF not in _MAT_NUMBER_CLASSES:
-            raise _not_numbers(name)
-        if len(dimensions) % 4:
-            raise unsound
-        _check_numbers(name, np.frombuffer(dimensions, f"{order}i4").tolist(), np.dtype(float))
-        body = matrix(kind, packed, MAX_BYTES + 1024)
-        kinds = [kind for kind, _ in _elements(body, order)]
-        parts = 2 if bits & _MAT_COMPLEX_FLAG else 1
-        if len(kinds) != 3 + parts or not set(kinds[3:]) <= _MAT_NUMBER_TYPES:
-            raise unsound
-        alone = header + struct.pack(f"{order}II", _MAT_MATRIX, len(body)) + body
-        with library_reads():
-            return scipy.io.loadmat(io.BytesIO(alone))[name]
-
-    variables: Variables = {}
-    for kind, packed in _elements(memoryview(content)[_MAT_HEADER_BYTES:], order):
-        name = bytes(heading(kind, packed)[2]).decode("latin-1")
-        variables[name] = functools.partial(read, name, kind, packed)
+def by_name(leaves: list[Leaf]) -> dict[str, list[Leaf]]:
+    variables = defaultdict(list)
+    for leaf in leaves:
+        variables[leaf.name].append(leaf)
     return variables
 
 
-def _elements(content: Any, order: str, partial: bool = False) -> Iterator[tuple[int, memoryview]]:
-    """The type and bytes of each element of a MAT 5 stream."""
-    view, at = memoryview(content), 0
-    while at + 8 <= len(view):
-        kind, size = struct.unpack_from(f"{order}II", view, at)
-        if kind >> 16:  # Up to four bytes share the tag's eight.
-            yield kind & 0xFFFF, view[at + 4 : at + 8][: kind >> 16]
-            at += 8
-            continue
-        if at + 8 + size > len(view) and not partial:
-            raise DamagedFile("it ends too early")
-        yield kind, view[at + 8 : at + 8 + size]
-        at += 8 + (size if kind == _MAT_COMPRESSED else -(-size // 8) * 8)
+def refuse_fault(leaf: Leaf) -> None:
+    if leaf.fault == TOO_LARGE:
+        check_size(repr(leaf.name), math.inf)
+    if leaf.fault.startswith(DAMAGED):
+        raise DamagedFile(" ".join(leaf.fault.removeprefix(DAMAGED).split())[:100])
+    if leaf.fault:
+        fix = "write it as CSV with writetable, or " if "table" in leaf.fault else ""
+        raise FileProblem(
+            f"{leaf.name!r} is {leaf.fault}, which is not read; {fix}save its numbers as a full "
+            "numeric array."
+        )
 
 
-def _check_numbers(name: str, shape: Any, dtype: np.dtype) -> None:
-    if dtype.kind not in "fiuc":
-        raise _not_numbers(name)
-    check_size(f"{name!r}, of shape {tuple(shape)},", _BYTES_PER_VALUE * math.prod(shape))
+def stacked(leaves: list[Leaf]) -> np.ndarray:
+    """A variable's array. The axes of the cells around it come first."""
+    for leaf in leaves:
+        refuse_fault(leaf)
+    name, grid = leaves[0].name, leaves[0].grid
+    arrays = [leaf.read() for leaf in leaves]
+    check_size(repr(name), BYTES_PER_VALUE * sum(array.size for array in arrays))
+    if not grid:
+        return arrays[-1]
+    # MATLAB's vectors are rows or columns, as it happens.
+    shapes = {a.shape if a.ndim > 2 or 1 not in a.shape else (a.size,) for a in arrays}
+    if (
+        len(shapes) > 1
+        or len(arrays) != math.prod(grid)
+        or {leaf.grid for leaf in leaves} != {grid}
+    ):
+        found = " and ".join(map(str, sorted(shapes)[:2]))
+        raise FileProblem(
+            f"the cells of {name!r} differ, and hold arrays of shape {found}; give every cell one "
+            "array of the same shape."
+        )
+    cells = [length for length in grid if length > 1] or [1]
+    return np.stack([a.reshape(arrays[0].shape) for a in arrays]).reshape(*cells, *arrays[0].shape)
 
 
-def _not_numbers(name: str) -> FileProblem:
-    return FileProblem(
-        f"{name!r} is not a plain array of numbers. Cells, structs, text, sparse arrays and "
-        "pickled objects are not read: save it as one numeric array."
-    )
+def read_npz(archive: zipfile.ZipFile) -> list[Leaf]:
+    def read(member: str) -> np.ndarray:
+        with library_reads(), archive.open(member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    def fault(member: str) -> str:
+        formats = np.lib.format
+        try:
+            with library_reads(), archive.open(member) as file:
+                old = formats.read_magic(file) == (1, 0)
+                header = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
+                shape, _, dtype = header(file)
+        except DamagedFile as error:
+            return f"{DAMAGED}{error}"
+        if dtype.kind not in "fiuc":
+            return "made of pickled objects" if dtype.hasobject else "not made of numbers"
+        return TOO_LARGE if BYTES_PER_VALUE * math.prod(shape) > MAX_BYTES else ""
+
+    return [
+        Leaf(member.removesuffix(".npy"), (), fault(member), False, functools.partial(read, member))
+        for member in archive.namelist()
+        if member.endswith(".npy")
+    ]
+
+
+def read_in_worker(kind: str, path: Path, wanted: re.Pattern[str]) -> list[Leaf]:
+    """Only small arrays and the `wanted` ones can be read; the others are merely listed."""
+    limits = str(MAX_BYTES), str(MAX_BYTES // BYTES_PER_VALUE)
+    script = str(Path(__file__).with_name("worker.py"))
+    command = [sys.executable, "-P", script, kind, str(path), *limits, wanted.pattern]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # Each thread would reserve memory.
+    try:
+        worker = subprocess.run(
+            command, capture_output=True, timeout=_WORKER_SECONDS, env=environment
+        )
+    except subprocess.TimeoutExpired:
+        raise FileProblem(
+            f"it was not read in {_WORKER_SECONDS} s; save the two arrays in a file of their own."
+        ) from None
+    if worker.returncode:
+        lines = worker.stderr.decode(errors="replace").splitlines()
+        raise DamagedFile(lines[-1][:100] if lines else "its reader stopped")
+
+    leaves, output = [], io.BytesIO(worker.stdout)
+    while line := output.readline():
+        name, grid, fault, from_matlab = json.loads(line)
+        array = np.empty(0) if fault else np.lib.format.read_array(output, allow_pickle=False)
+        leaves.append(Leaf(name, tuple(grid), fault, from_matlab, array.view))
+    return leaves

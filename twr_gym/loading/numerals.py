@@ -1,15 +1,17 @@
 """Numbers as people and programs write them: decimal commas, grouped digits, 1+2i, -Inf."""
 
+import contextlib
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym.loading.options import FileProblem, option
-from twr_gym.loading.sheets import Sheet
+from twr_gym.loading.faults import FileProblem, option
 
+BETWEEN_CELLS = "\0"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "\u00a0": " ", "\u202f": " "})
-_DIGITS_AND_MARKS = re.compile(r"[\d.,]*[.,][\d.,]*(?:e)?", re.IGNORECASE)
+_ENDING_IN = {mark: re.compile(rf"(?<![\d.,])[\d.,]*[{mark}]\d*(?![\d.,])[eE]?") for mark in ".,"}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _THOUSANDS = {
     decimal: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+(?!\d)")
@@ -17,20 +19,39 @@ _THOUSANDS = {
 }
 
 
-def decimal_mark(sheet: Sheet, names: list[str]) -> str:
-    """The mark that the columns prove. A value such as 1,234 proves nothing."""
+class Block(NamedTuple):
+    """Part of a column.
+
+    Attributes:
+        lines: The number of each cell's line in the file.
+        cells: Text joined by `BETWEEN_CELLS`, or numbers that pandas has read with `mark`.
+    """
+
+    lines: np.ndarray
+    cells: str | np.ndarray
+    mark: str | None = None
+
+
+def decimal_mark(blocks: Iterable[Block], semicolons: bool) -> str:
+    """The mark that the cells prove. A value such as 1,234 proves nothing."""
     proofs: dict[str, str] = {}
     doubts: dict[str, str] = {}
-    for name in names:
-        for line, cell in zip(sheet.lines, sheet.columns[name], strict=True):
-            for digits in _DIGITS_AND_MARKS.findall(cell) if isinstance(cell, str) else ():
-                mark = "." if digits.rfind(".") > digits.rfind(",") else ","
-                found = doubts if _GROUPED[mark].fullmatch(digits) else proofs
+    for lines, cells, used in blocks:
+        if not isinstance(cells, str):
+            proofs.setdefault(str(used), f"the lines before {lines[0]} have {used!r}")
+            continue
+        for mark in (mark for mark in ".," if mark not in proofs and mark in cells):
+            for digits in _ENDING_IN[mark].finditer(cells):
+                found = doubts if _GROUPED[mark].fullmatch(digits[0]) else proofs
                 if mark not in found:
-                    found[mark] = f"line {line} has {cell!r:.40}"
+                    place = cells.count(BETWEEN_CELLS, 0, digits.start())
+                    cell = cells.split(BETWEEN_CELLS)[place].strip()
+                    found[mark] = f"line {lines[place]} has {cell!r:.40}"
+                if found is proofs:
+                    break
     if len(proofs) == 2:
         raise FileProblem(f"{proofs['.']} and {proofs[',']}; use one decimal mark throughout.")
-    doubt = doubts.get(",") or (doubts.get(".") if sheet.semicolons else None)
+    doubt = doubts.get(",") or (doubts.get(".") if semicolons else None)
     if not proofs and doubt:
         raise FileProblem(
             f"{doubt}, where the mark may be a decimal one or part the thousands. Name the "
@@ -39,23 +60,29 @@ def decimal_mark(sheet: Sheet, names: list[str]) -> str:
     return next(iter(proofs), ".")
 
 
-def column_numbers(sheet: Sheet, name: str, decimal: str) -> np.ndarray:
+def column_numbers(blocks: list[Block], name: str, decimal: str) -> np.ndarray:
     """Complex, if any cell is written so."""
+    return np.concatenate([_block_numbers(block, name, decimal) for block in blocks])
+
+
+def _block_numbers(block: Block, name: str, decimal: str) -> np.ndarray:
+    lines, cells, _ = block
+    if not isinstance(cells, str):
+        return cells
+    if "_" not in cells and ("." if decimal == "," else ",") not in cells:
+        with contextlib.suppress(ValueError):  # Nearly always, all are plain numbers.
+            return np.array(cells.replace(",", ".").split(BETWEEN_CELLS), np.float64)
     numbers = []
-    for line, cell in zip(sheet.lines, sheet.columns[name], strict=True):
+    for line, cell in zip(lines, map(str.strip, cells.split(BETWEEN_CELLS)), strict=True):
         try:
-            numbers.append(_number(cell, decimal, in_db=name == "gain_db"))
-        except (TypeError, ValueError, OverflowError):
-            found = "is empty" if cell == "" else f"is {cell!r:.40}"
+            numbers.append(number(cell, decimal, in_db=name == "gain_db"))
+        except (ValueError, OverflowError):
+            found = f"is {cell!r:.40}" if cell else "is empty"
             raise FileProblem(f"{name} on line {line} {found}; it must be a number.") from None
     return np.array(numbers)
 
 
-def _number(cell: Any, decimal: str, in_db: bool) -> float | complex:
-    if not isinstance(cell, str):
-        if isinstance(cell, bool):
-            raise TypeError
-        return float(cell)
+def number(cell: str, decimal: str, in_db: bool = False) -> float | complex:
     if cell.isascii() and cell.isdigit():
         return float(cell)
     text = cell.translate(_SPELLINGS).lower().lstrip("'")

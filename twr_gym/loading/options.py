@@ -1,59 +1,25 @@
-"""How to read a file, and how a message points to the option that settles a doubt."""
+"""The options that say how to read a file, and what its noise is."""
 
-import contextlib
-from collections.abc import Iterable, Iterator
+import math
 from dataclasses import dataclass, fields
-from typing import TypeVar
 
-from twr_gym.numerics import one_of
+from twr_gym.loading.faults import FileProblem, option
+from twr_gym.numerics import one_of, real_number
 
-# The most that is unpacked from one file.
-MAX_BYTES = 2**28
-
-AXES = ("instance", "user", "relay", "subcarrier")
-UNITS = ("gain", "db", "coefficient")
-
-Item = TypeVar("Item")
-
-
-class FileProblem(ValueError):
-    """A fault in a file, already put in words for its user."""
-
-
-class DamagedFile(ValueError):
-    """The bytes are not what their format allows. The message is a short reason."""
-
-
-@contextlib.contextmanager
-def library_reads() -> Iterator[None]:
-    """Each library has its own ways to fail on a damaged file.
-
-    Keep our own logic outside, so that a bug in it is never blamed on the file.
-    """
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise DamagedFile(" ".join(str(error).split())[:100] or type(error).__name__) from error
-
-
-def read_by_library(items: Iterable[Item]) -> Iterator[Item]:
-    """For a library that reads as it is iterated."""
-    with library_reads():
-        yield from items
+UNITS = {"gain": "linear power gains", "db": "gains in dB", "coefficient": "coefficients"}
 
 
 @dataclass(frozen=True)
 class Reading:
     """The options of `load_problems` that concern the file's form."""
 
-    bs_variable: str | None
-    ms_variable: str | None
-    axes: str | None
-    unit: str | None
-    sheet: str | None
-    decimal: str | None
+    bs_variable: str | None = None
+    ms_variable: str | None = None
+    axes: str | None = None
+    unit: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    bs_node: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -74,19 +40,48 @@ class Reading:
                 raise FileProblem(f"{option(name)} does not apply to {form}; leave it out.")
 
 
-# The keywords of `load_problems` that `gym.make` does not have.
-READING_OPTIONS = (*(field.name for field in fields(Reading)), "noise_power_db")
+@dataclass(frozen=True)
+class Noise:
+    """The options of `load_problems` that tie the gains to physical units."""
+
+    noise_power_db: float = 0.0
+    noise_density_db: float | None = None
+    noise_figure_db: float | None = None
+    subcarrier_spacing_khz: float | None = None
+
+    def __post_init__(self) -> None:
+        real_number("noise_power_db", self.noise_power_db, -300.0, 300.0)
+        for name, least, most in (
+            ("noise_density_db", -300.0, 100.0),
+            ("noise_figure_db", 0.0, 100.0),
+            ("subcarrier_spacing_khz", 1e-3, 1e6),
+        ):
+            if getattr(self, name) is not None:
+                real_number(name, getattr(self, name), least, most)
+        density = option("noise_density_db")
+        if self.noise_density_db is None:
+            if self.noise_figure_db is not None:
+                raise ValueError(
+                    f"{option('noise_figure_db')} adds to a noise density, so give {density} in "
+                    "place of a noise power. Thermal noise is -174 if the powers are in dBm."
+                )
+        elif self.noise_power_db:
+            raise ValueError(f"Give {option('noise_power_db')} or {density}, but not both.")
+        elif self.subcarrier_spacing_khz is None:
+            raise ValueError(f"{density} is per hertz; add {option('subcarrier_spacing_khz')}.")
+
+    @property
+    def db(self) -> float:
+        """On one subcarrier, in the unit of the powers."""
+        if self.noise_density_db is None or self.subcarrier_spacing_khz is None:
+            return self.noise_power_db
+        hertz_db = 10 * math.log10(1000 * self.subcarrier_spacing_khz)
+        return self.noise_density_db + hertz_db + (self.noise_figure_db or 0.0)
+
+    @property
+    def is_given(self) -> bool:
+        return self.noise_power_db != 0 or self.noise_density_db is not None
 
 
-def option(name: str, value: str | None = None) -> str:
-    """An option as the command line and Python spell it."""
-    flag = "--" + name.replace("_", "-")
-    return f"{flag} {value} ({name}={value!r})" if value else f"{flag} ({name}=)"
-
-
-def check_size(what: str, size: float) -> None:
-    if size > MAX_BYTES:
-        raise FileProblem(
-            f"{what} would take {size / 2**20:,.0f} MiB, above the limit of {MAX_BYTES // 2**20} "
-            "MiB; split the instances over several files."
-        )
+# The keywords of `load_problems` other than the powers and weights.
+READING_OPTIONS = tuple(field.name for group in (Reading, Noise) for field in fields(group))

@@ -1,163 +1,100 @@
-"""Rows of cells from text files and workbooks, as people save them, from the header down."""
+"""The rows below a header, as compact columns."""
 
-import codecs
-import csv
-import io
 import itertools
-import re
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections import defaultdict
+from typing import NamedTuple, TextIO
 
-from twr_gym.loading.options import (
-    DamagedFile,
-    FileProblem,
-    Reading,
-    check_size,
-    library_reads,
-    option,
-    read_by_library,
-)
+import numpy as np
 
-_REQUIRED = ("node", "relay", "subcarrier")
-_KNOWN = {
-    name.replace("_", ""): name for name in (*_REQUIRED, "instance", "gain", "gain_db", "re", "im")
-}
-_KNOWN |= {"real": "re", "imag": "im", "imaginary": "im"}
-_ROWS_BEFORE_HEADER = 100
-# East Asian keyboards type ASCII in these forms.
-_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from twr_gym.loading.faults import FileProblem
+from twr_gym.loading.header import FULL_WIDTH, LABELS, Header
+from twr_gym.loading.numerals import BETWEEN_CELLS, Block
+from twr_gym.loading.splitting import Rows, split_rows
 
-NumberedRows = Iterator[tuple[int, Sequence[Any]]]
+
+class Words(NamedTuple):
+    """A column of few distinct cells, and for each row the index of its own."""
+
+    cells: list[str]
+    codes: np.ndarray
+
+    @classmethod
+    def of(cls, column: np.ndarray) -> "Words":
+        import pandas
+
+        codes, cells = pandas.factorize(column)
+        return cls([str(cell).translate(FULL_WIDTH).strip() for cell in cells.tolist()], codes)
+
+    def rows_with(self, word: str) -> np.ndarray:
+        return np.array([cell.lower() == word for cell in self.cells], bool)[self.codes]
 
 
 class Sheet(NamedTuple):
-    """The known columns of a table.
+    """The known columns of a table, with a row for each gain, even if the table is wide.
 
     Attributes:
         lines: The number of each row in the file.
-        columns: Each column's cells, as stripped text or as numbers.
         semicolons: Whether the delimiter suggests a decimal comma.
+        notes: The cells outside the table, such as those above its header.
     """
 
-    lines: list[int]
-    columns: dict[str, list[Any]]
+    header: Header
+    lines: np.ndarray
+    words: dict[str, Words]
+    values: dict[str, list[Block]]
     semicolons: bool
+    notes: list[str]
+
+    def first_line(self, name: str, cell: int) -> int:
+        return int(self.lines[np.argmax(self.words[name].codes == cell)])
 
 
-def read_text(path: Path, reading: Reading) -> Sheet:
-    reading.refuse("a text file", "sheet")
-    check_size("The file", path.stat().st_size)
-    try:
-        text = _decode(path.read_bytes())
-    except UnicodeError as error:
-        raise DamagedFile(str(error)) from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    for delimiter in ",;\t| ":
-        source = io.StringIO(text, newline="")
-        reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, row) for row in read_by_library(reader))
-        try:
-            header = _find_header(rows)
-        except DamagedFile:
-            continue
-        if header:
-            return _collect(header, rows, delimiter)
-    raise _no_header()
-
-
-def read_workbook(path: Path, archive: zipfile.ZipFile, reading: Reading) -> Sheet:
-    import openpyxl
-
-    check_size("The workbook", sum(member.file_size for member in archive.infolist()))
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
-        with library_reads():
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        found = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Some programs state a wrong extent.
-            rows = enumerate(read_by_library(sheet.iter_rows(values_only=True)), start=1)
-            if header := _find_header(rows):
-                found[sheet.title] = header, rows
-        if not found:
-            raise _no_header()
-        name = reading.sheet or next(iter(found))
-        if name not in found or (reading.sheet is None and len(found) > 1):
-            names = ", ".join(map(repr, found))
-            raise FileProblem(
-                f"the sheets with channels are {names}; pick one with {option('sheet')}."
-            )
-        return _collect(*found[name], delimiter=None)
-
-
-def _decode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
-    start = content[:2000]
-    if start.count(0) > len(start) // 4:
-        return content.decode(
-            "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-        )
-    try:
-        return content.decode()
-    except UnicodeDecodeError:  # Names and numbers are ASCII, which all legacy code pages share.
-        return content.decode("cp1252", errors="replace")
-
-
-def _column_names(row: Sequence[Any]) -> list[str | None]:
-    return [_KNOWN.get(re.sub(r"[\W_]", "", str(cell).lower())) for cell in row]
-
-
-def _find_header(rows: NumberedRows) -> list[str | None] | None:
-    for _, row in itertools.islice(rows, _ROWS_BEFORE_HEADER):
-        if set(_REQUIRED) <= set(names := _column_names(row)):
-            return names
-    return None
-
-
-def _collect(
-    header: list[str | None], rows: Iterable[tuple[int, Sequence[Any]]], delimiter: str | None
+def read_rows(
+    source: TextIO, header: Header, delimiter: str, line: int, notes: list[str], decimal: str | None
 ) -> Sheet:
-    places = {name: place for place, name in enumerate(header) if name}
-    for name in places:
-        if header.count(name) > 1:
-            raise FileProblem(f"the header has the column {name!r} twice; remove or rename one.")
-    sheet = Sheet([], {name: [] for name in places}, delimiter == ";")
-    for line, row in rows:
-        cells = [
-            "" if c is None else c.translate(_FULL_WIDTH).strip() if isinstance(c, str) else c
-            for c in row
-        ]
-        cells += [""] * (len(header) - len(cells))
-        is_empty = all(cells[place] == "" for place in places.values())
-        is_header = str(cells[places["node"]]).lower() == "node"  # Files were joined end to end.
-        if is_empty or is_header or str(cells[0]).startswith("# "):
+    """`source` stands below the header, at the start of `line`."""
+    repeats = len(header.subcarriers) or 1
+    lines, codes, values = [], defaultdict(list), defaultdict(list)
+    known: dict[str, dict[str, int]] = defaultdict(dict)
+    for starts, rows in split_rows(source, header, delimiter, line, decimal):
+        words = {name: Words.of(rows.cells[place]) for name, place in header.words.items()}
+        kept = _data_rows(rows, words["node"], header, starts)
+        if not kept.any():
             continue
-        if delimiter and any(cells[len(header) :]):
-            raise FileProblem(
-                f"line {line} has more cells than the header. If its numbers have decimal commas, "
-                "save the file with semicolons between the cells."
-            )
-        sheet.lines.append(line)
-        for name, place in places.items():
-            sheet.columns[name].append(cells[place])
-    if not sheet.lines:
+        lines.append(starts[kept].repeat(repeats))
+        for name, place in header.words.items():
+            column = words[name] if kept.all() else Words.of(rows.cells[place][kept])
+            seen = [known[name].setdefault(cell, len(known[name])) for cell in column.cells]
+            codes[name].append(np.array(seen, np.min_scalar_type(len(known[name])))[column.codes])
+        for name, places in header.values.items():
+            cells = np.column_stack([rows.cells[place][kept] for place in places]).ravel()
+            if rows.mark:
+                values[name].append(Block(lines[-1], cells.astype(np.float64), rows.mark))
+            else:
+                text = BETWEEN_CELLS.join(cells.tolist()).translate(FULL_WIDTH)
+                values[name].append(Block(lines[-1], text))
+    if not lines:
         raise FileProblem("there are no rows below the header; add one for each gain.")
-    return sheet
+
+    words = {n: Words(list(known[n]), np.concatenate(codes[n]).repeat(repeats)) for n in codes}
+    if header.subcarriers:
+        each = np.arange(repeats, dtype=np.min_scalar_type(repeats))
+        words["subcarrier"] = Words(header.subcarriers, np.resize(each, len(words["node"].codes)))
+    return Sheet(header, np.concatenate(lines), words, values, delimiter == ";", notes)
 
 
-def _no_header() -> FileProblem:
-    return FileProblem(
-        f"no header in the first {_ROWS_BEFORE_HEADER} rows. A table needs the columns node, "
-        "relay, subcarrier, and one of gain, gain_db, or re and im. Arrays need .npz or .mat."
-    )
+def _data_rows(rows: Rows, node: Words, header: Header, lines: np.ndarray) -> np.ndarray:
+    """Not the empty ones, and not the headers of files that were joined end to end."""
+    dropped, nameless = node.rows_with("node"), node.rows_with("")
+    if nameless.any():
+        places = [header.words[name] for name in LABELS if name in header.words]
+        places += itertools.chain(*header.values.values())
+        empty = [Words.of(rows.cells[place][nameless]).rows_with("") for place in places]
+        dropped[nameless] = np.all(empty, axis=0)
+    overlong = ~dropped & ~Words.of(rows.cells[header.width]).rows_with("")
+    if overlong.any():
+        raise FileProblem(
+            f"line {lines[overlong.argmax()]} has more cells than the header. If its numbers have "
+            "decimal commas, save the file with semicolons between the cells."
+        )
+    return ~dropped

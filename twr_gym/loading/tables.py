@@ -1,127 +1,160 @@
-"""Gains from a table with one row for each."""
+"""Gains from a table: which of its columns hold them, and in what unit."""
 
-import math
+import contextlib
+import re
 
 import numpy as np
 
-from twr_gym.loading.numerals import column_numbers, decimal_mark
-from twr_gym.loading.options import FileProblem, Reading, option
+from twr_gym.loading.faults import FileProblem, option
+from twr_gym.loading.gains import Gains, Others, power_gains, unit_unknown
+from twr_gym.loading.grid import on_grid
+from twr_gym.loading.header import UNNAMED
+from twr_gym.loading.numerals import column_numbers, decimal_mark, number
+from twr_gym.loading.omissions import settings_named
+from twr_gym.loading.options import UNITS, Reading
 from twr_gym.loading.sheets import Sheet
-from twr_gym.loading.values import power_gains
-from twr_gym.numerics import Floats, Ints
+from twr_gym.numerics import Floats
 
-_VALUE_COLUMNS = {"coefficient": ["re", "im"], "gain": ["gain"], "db": ["gain_db"]}
+# The columns that hold the values, and the unit that their names suggest.
+_FORMS = {
+    ("re", "im"): "coefficient",
+    ("gain",): "gain",
+    ("gain_db",): "db",
+    ("magnitude",): "coefficient",
+    (UNNAMED,): "gain",
+}
+# These names leave the last word to an option or a unit column.
+_OPEN = ("gain",), ("magnitude",), (UNNAMED,)
+_UNIT_WORDS = {
+    "db": r"db|decibels?",
+    "gain": r"(linear)?(power|gain|powergain)",
+    "coefficient": r"(linear)?(coefficient|complex|amplitude|magnitude)",
+    "linear": r"lin|linear|ratio",
+}
+
+Form = tuple[str, ...]
 
 
-def gains_from_table(sheet: Sheet, reading: Reading) -> tuple[Floats, Floats]:
-    """(instances, K, N) and (instances, M, K, N)."""
+def gains_from_table(sheet: Sheet, reading: Reading) -> Gains:
     reading.refuse("a table", "bs_variable", "ms_variable", "axes")
-    forms = {
-        unit: names for unit, names in _VALUE_COLUMNS.items() if set(names) <= set(sheet.columns)
-    }
-    if not forms:
-        raise FileProblem("the header has no values; add a column gain, gain_db, or re and im.")
-    if reading.unit in forms:
-        forms = {reading.unit: forms[reading.unit]}
-    elif reading.unit and list(forms) == ["gain"]:
-        forms = {reading.unit: ["gain"]}
-    elif reading.unit:
-        raise FileProblem(f"{option('unit', reading.unit)} contradicts the header; leave it out.")
-    decimal = reading.decimal or decimal_mark(sheet, [n for names in forms.values() for n in names])
-
-    gains, *others = (_gains(sheet, unit, names, decimal, reading) for unit, names in forms.items())
-    if not all(np.allclose(gains, other, rtol=0.02, atol=0) for other in others):
-        raise FileProblem(
-            f"the columns for {' and '.join(forms)} disagree; choose one with {option('unit')}."
+    forms = _forms(sheet, reading.unit)
+    blocks = [block for form in forms for name in form for block in sheet.values[name]]
+    decimal = reading.decimal or decimal_mark(blocks, sheet.semicolons)
+    doubts: list[str] = []
+    (gains, units), *others = (_gains(sheet, form, decimal, reading, doubts) for form in forms)
+    if not all(np.allclose(gains, other, rtol=0.02, atol=0) for other, _ in others):
+        names = " and ".join(_FORMS[form] for form in forms)
+        raise FileProblem(f"the columns for {names} disagree; choose one with {option('unit')}.")
+    if sheet.header.has_phase and forms == [("gain",)] and units == ["gain"] and not reading.unit:
+        doubts.append(
+            "gain is read as a power gain, but beside a phase it is usually an amplitude. Pass "
+            f"{option('unit', 'coefficient')} if it is one, and else {option('unit', 'gain')}."
         )
-    grid = _on_grid(sheet, gains, decimal)
-    return grid[:, 0], grid[:, 1:]
+    grid, labels, gaps = on_grid(sheet, gains, decimal, reading.bs_node)
+    origin = " and ".join(UNITS[unit] for unit in units)
+    return Gains(grid[:, 0], grid[:, 1:], labels, origin, _others(sheet, decimal), doubts + gaps)
 
 
-def _gains(sheet: Sheet, unit: str, names: list[str], decimal: str, reading: Reading) -> Floats:
-    values, *imaginary = (column_numbers(sheet, name, decimal) for name in names)
+def _forms(sheet: Sheet, unit: str | None) -> list[Form]:
+    forms = [form for form in _FORMS if set(form) <= set(sheet.values)]
+    if not forms:
+        raise FileProblem(
+            "the header has no values; add a column gain, gain_db, magnitude, or re and im."
+        )
+    if unit is None or (len(forms) == 1 and forms[0] in _OPEN):
+        return forms
+    if chosen := [form for form in forms if _FORMS[form] == unit]:
+        return chosen
+    raise FileProblem(f"{option('unit', unit)} contradicts the header; leave it out.")
+
+
+def _gains(
+    sheet: Sheet, form: Form, decimal: str, reading: Reading, doubts: list[str]
+) -> tuple[Floats, list[str]]:
+    """The gains, and the units that they were read in."""
+    values, *imaginary = (column_numbers(sheet.values[name], name, decimal) for name in form)
     if imaginary:
         if np.iscomplexobj(values) or np.iscomplexobj(imaginary[0]):
             raise FileProblem("re and im must be real; put values such as 1+2i in a column gain.")
         values = values.astype(np.complex128)
-        values.imag = imaginary[0]
-    elif unit == "gain" and reading.unit is None and np.iscomplexobj(values):
-        unit = "coefficient"
-    return power_gains(values, unit, lambda row: f"{'/'.join(names)} on line {sheet.lines[row]}")
+        values.imag = imaginary.pop()
+
+    unit = reading.unit or ("coefficient" if np.iscomplexobj(values) else _FORMS[form])
+    unit = unit if form in _OPEN else _FORMS[form]
+    stated = _stated_units(sheet, form, unit, reading, doubts)
+    if form == (UNNAMED,) and not (stated or reading.unit or np.iscomplexobj(values)):
+        if not (values < 0).any():
+            raise FileProblem(unit_unknown("the columns name no unit, so their values"))
+        unit = "db"
+
+    def convert(unit: str, rows: np.ndarray | slice) -> Floats:
+        def place(row: int) -> str:
+            return f"{'/'.join(form)} on line {sheet.lines[rows][row]}"
+
+        is_size = form == ("magnitude",) and unit == "coefficient"
+        if is_size and not np.iscomplexobj(values):
+            power_gains(values[rows], "gain", place)  # A magnitude is never negative either.
+        return power_gains(values[rows], unit, place)
+
+    units = list(dict.fromkeys(stated)) or [unit]
+    if len(units) == 1:
+        return convert(units[0], slice(None)), units
+    gains = np.empty(len(values))
+    for unit in units:
+        rows = np.equal(stated, unit)[sheet.words["unit"].codes]
+        gains[rows] = convert(unit, rows)
+    return gains, units
 
 
-def _on_grid(sheet: Sheet, gains: Floats, decimal: str) -> Floats:
-    """(instances, 1 + M, K, N), if every entry is there exactly once."""
-    is_bs = np.array([str(cell).lower().lstrip("'") == "bs" for cell in sheet.columns["node"]])
-    if is_bs.all():
-        raise FileProblem("every row's node is 'bs'; add the users' rows, with their numbers.")
-    user_rows = np.flatnonzero(~is_bs)
-    users = Sheet(
-        [sheet.lines[row] for row in user_rows],
-        {"node": [sheet.columns["node"][row] for row in user_rows]},
-        sheet.semicolons,
-    )
-    node, (user, first_user) = np.zeros(len(gains), np.int64), _numbering(users, "node", decimal)
-    node[user_rows] = user + 1
-    if not is_bs.any():
-        raise FileProblem("no row's node is 'bs'; write that for the base station's gains.")
-    axes = {"instance": (np.zeros_like(node), 0), "node": (node, first_user - 1)}
-    for name in ("instance", "relay", "subcarrier"):
-        if name in sheet.columns:
-            axes[name] = _numbering(sheet, name, decimal)
+def _stated_units(
+    sheet: Sheet, form: Form, unit: str, reading: Reading, doubts: list[str]
+) -> list[str]:
+    """What each distinct cell of the unit column says, where it may overrule `unit`."""
+    if "unit" not in sheet.words or len(sheet.values) > len(form):
+        return []
+    linear = unit if unit != "db" else "gain"
+    cells, stated = sheet.words["unit"].cells, []
+    for cell in cells:
+        word = re.sub(r"[\W_]", "", cell.lower())
+        found = next((name for name, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), "")
+        stated.append(linear if found == "linear" else found)
 
-    def describe(position: list[int]) -> str:
-        return ", ".join(
-            f"{name} {'bs' if name == 'node' and index == 0 else index + first}"
-            for (name, (_, first)), index in zip(axes.items(), position, strict=True)
-            if name in sheet.columns
-        )
+    def place(index: int) -> str:
+        return f"the unit on line {sheet.first_line('unit', index)} is {cells[index]!r:.40}"
 
-    positions = np.column_stack([index for index, _ in axes.values()])
-    order = np.lexsort(positions.T[::-1])
-    positions, shape = positions[order], (positions.max(axis=0) + 1).tolist()
-    repeats = np.flatnonzero((positions[1:] == positions[:-1]).all(axis=1))
-    if len(repeats):
-        first, second = (sheet.lines[row] for row in order[repeats[0] :][:2])
-        hint = (
-            "remove one" if "instance" in sheet.columns else "remove one, or add a column instance"
-        )
-        entry = describe(positions[repeats[0]].tolist())
-        raise FileProblem(f"lines {first} and {second} both give {entry}; {hint}.")
-    if len(gains) < math.prod(shape):
+    if reading.unit or form not in _OPEN:
+        for index in (index for index, found in enumerate(stated) if found not in ("", unit)):
+            other = option("unit", unit) if reading.unit else "the header"
+            raise FileProblem(f"{place(index)}, which contradicts {other}; correct one of them.")
+        return []
+    if "" not in stated:
+        return stated
+    unknown = place(stated.index(""))
+    if set(stated) - {"", unit} or "db" in "".join(cells).lower():
         raise FileProblem(
-            f"there is no row for {describe(_first_missing(positions, shape))}; add it, with a "
-            "gain of 0 (or -inf in dB) for a null subcarrier."
+            f"{unknown}; write dB, linear or amplitude on every line, or pass {option('unit')}."
         )
-    return gains[order].reshape(shape)
-
-
-def _numbering(sheet: Sheet, name: str, decimal: str) -> tuple[Ints, int]:
-    """Indices from 0, and the number that the file starts at."""
-    try:
-        numbers = column_numbers(sheet, name, decimal)
-    except FileProblem as error:
-        raise FileProblem(f"{str(error)[:-1]}{' or bs' if name == 'node' else ''}.") from None
-    whole = (numbers.real >= 0) & (numbers.real < 2**31) & (numbers == np.round(numbers.real))
-    if not whole.all():
-        row = int(whole.argmin())
-        raise FileProblem(
-            f"{name} on line {sheet.lines[row]} is {sheet.columns[name][row]!r:.40}; it must be a "
-            "whole number, counted from 0 or 1."
+    if re.search(r"[^\W\d]", cells[stated.index("")]):
+        doubts.append(
+            f"{unknown}, which is ignored. Say what the values are with {option('unit')}."
         )
-    first = int(numbers.real.min())
-    if first > 1:
-        raise FileProblem(f"{name} numbers start at {first}; count them from 0 or 1.")
-    return numbers.real.astype(np.int64) - first, first
+    return []
 
 
-def _first_missing(positions: Ints, shape: list[int]) -> list[int]:
-    """The first point of the grid that the sorted, distinct positions skip."""
-    remaining = np.arange(len(positions) + 1)
-    expected: list[Ints] = []
-    for size in reversed(shape):
-        remaining, index = np.divmod(remaining, size)
-        expected.insert(0, index)
-    grid = np.column_stack(expected)
-    present = np.append((grid[:-1] == positions).all(axis=1), False)
-    return grid[present.argmin()].tolist()
+def _others(sheet: Sheet, decimal: str) -> Others:
+    """Columns of settings, and notes such as ``# noise = -104 dBm``."""
+    others: Others = {}
+    for note in sheet.notes:
+        for name in re.findall(r"([^\W\d][\w ()\[\]/]*?) *(?:[:=]|$)", note):
+            if (
+                len(name) > 1
+                and name.lower() != "no"
+                and settings_named(name) not in ((), ("unit",))
+            ):
+                others[name] = []
+    for name, column in sheet.words.items():
+        if name != "unit" and settings_named(name):
+            others[name] = []
+            with contextlib.suppress(ValueError, OverflowError):
+                others[name] = [number(cell, decimal).real for cell in column.cells[:256] if cell]
+    return others

@@ -1,132 +1,109 @@
-"""Gains from named arrays: which variables, in what unit, with which axes."""
+"""Gains from named arrays: which two, and in what unit."""
 
 import functools
-import warnings
+import itertools
+import re
 
 import numpy as np
 
-from twr_gym.loading.containers import Variables
-from twr_gym.loading.options import AXES, FileProblem, Reading, option
-from twr_gym.loading.values import power_gains
-from twr_gym.numerics import Floats
+from twr_gym.labels import Labels
+from twr_gym.loading.axes import PARTS, Shapes, choose_layout
+from twr_gym.loading.containers import DAMAGED, TOO_LARGE, Leaf, by_name, refuse_fault, stacked
+from twr_gym.loading.faults import FileProblem, option
+from twr_gym.loading.gains import Gains, power_gains, unit_unknown
+from twr_gym.loading.omissions import settings_named
+from twr_gym.loading.options import UNITS, Reading
 
-_ONE, _FIRST, _LAST = AXES[1:], AXES, (*AXES[1:], AXES[0])
+
+def wanted_names(reading: Reading) -> re.Pattern[str]:
+    return _pattern(*itertools.chain(*reading.variable_pairs))
 
 
-def gains_from_variables(
-    variables: Variables, reading: Reading, matlab: bool
-) -> tuple[Floats, Floats]:
-    """(instances, K, N) and (instances, M, K, N)."""
-    reading.refuse("a file of arrays", "sheet", "decimal")
+def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
+    reading.refuse("a file of arrays", "sheet", "decimal", "bs_node")
+    variables = by_name(leaves)
     names = _choose(variables, reading)
-    arrays = [variables[name]() for name in names]
+    bs, ms = arrays = [stacked(variables[name]) for name in names]
     for name, array in zip(names, arrays, strict=True):
         if array.size == 0:
             raise FileProblem(f"{name!r} is empty; save the channels in it.")
-    if ignored := sorted({"bs_power", "ms_power", "relay_power", "weights"} & set(variables)):
-        warnings.warn(
-            f"The file's {', '.join(ignored)} are not read; powers and weights come from options "
-            f"such as {option('relay_power_db')}.",
-            stacklevel=2,
+
+    bs_leaf, ms_leaf = (variables[name][0] for name in names)
+    is_real = not any(map(np.iscomplexobj, arrays))
+    signed = is_real and min(bs.min(), ms.min()) < 0
+    named_gains = all(map(_pattern("bs_gain", "ms_gain").search, names))
+    shapes = Shapes(
+        names, bs.shape, ms.shape, ms_leaf.from_matlab,
+        user_first=bool(ms_leaf.grid) and not bs_leaf.grid,
+        may_be_parts=signed and reading.unit in (None, "coefficient"),
+    )  # fmt: skip
+    layout, doubts = choose_layout(shapes, reading.axes)
+    in_parts = PARTS in layout.order
+    if in_parts and (not is_real or reading.unit not in (None, "coefficient")):
+        raise FileProblem(f"an axis {PARTS} needs real arrays, and no other {option('unit')}.")
+
+    unit = reading.unit or ("gain" if named_gains and not in_parts else "coefficient")
+    if is_real and not (reading.unit or named_gains or in_parts):
+        question = unit_unknown(f"{names[0]!r} and {names[1]!r} are real, so they")
+        raise FileProblem(" ".join([question, *doubts]))
+    bs_gain, ms_gain = layout.arranged(
+        *(
+            power_gains(array, unit, functools.partial(_place, leaf, array.shape))
+            for leaf, array in ((bs_leaf, bs), (ms_leaf, ms))
         )
-
-    unit = reading.unit or _unit(names, arrays)
-    bs_gain, ms_gain = (
-        power_gains(array, unit, functools.partial(_place, name, array.shape, matlab))
-        for name, array in zip(names, arrays, strict=True)
     )
-    shapes = f"{names[0]!r} has shape {bs_gain.shape} and {names[1]!r} {ms_gain.shape}"
-    return _arrange(bs_gain, ms_gain, reading.axes, matlab, shapes)
+    others = {name: _numbers(found) for name, found in variables.items() if settings_named(name)}
+    origin = f"{UNITS[unit]} in {names[0]!r} and {names[1]!r}, axes {','.join(layout.order)}"
+    labels = Labels.numbered(ms_gain.shape, first=int(ms_leaf.from_matlab))
+    return Gains(bs_gain, ms_gain, labels, origin, others, doubts)
 
 
-def _choose(variables: Variables, reading: Reading) -> tuple[str, str]:
+def _pattern(*names: str) -> re.Pattern[str]:
+    """For any of the names, in either case, and inside any struct or group."""
+    paths = ("[./]".join(map(re.escape, re.split("[./]", name.strip("/")))) for name in names)
+    return re.compile(f"(?i)(^|[./])({'|'.join(paths)})$")
+
+
+def _choose(variables: dict[str, list[Leaf]], reading: Reading) -> tuple[str, str]:
+    """An exact name beats any other spelling."""
+
+    def matches(name: str) -> list[str]:
+        return list(filter(_pattern(name).search, variables))
+
     choices = reading.variable_pairs
     pairs = [pair for pair in choices if set(pair) <= set(variables)]
+    given = reading.bs_variable, reading.ms_variable
+    for choice in () if pairs else choices:
+        found = (
+            [name] if name in given and name in variables else matches(name) for name in choice
+        )
+        pairs += itertools.islice(itertools.product(next(found), next(found)), 2)
     if len(pairs) == 1:
-        return pairs.pop()
+        return pairs[0]
+
+    name_them = f"Name the two with {option('bs_variable')} and {option('ms_variable')}."
+    if pairs:
+        either = " or ".join(f"{bs!r} and {ms!r}" for bs, ms in pairs[:2])
+        raise FileProblem(f"the channels could be either {either}. {name_them}")
+    for name, (leaf, *_) in variables.items():  # The arrays may be inside what could not be read.
+        unopened = leaf.fault == TOO_LARGE and "." not in name and len(variables) == 1
+        if unopened or leaf.fault.startswith((DAMAGED, "a MATLAB", "in Octave")):
+            refuse_fault(leaf)
     wanted = " or ".join(f"{bs!r} and {ms!r}" for bs, ms in choices)
-    found = ", ".join(map(repr, list(variables)[:20])) or "no variables"
-    raise FileProblem(
-        f"it needs {'either ' if pairs else ''}{wanted}, and holds {found}. Name the two with "
-        f"{option('bs_variable')} and {option('ms_variable')}."
+    held = ", ".join(map(repr, list(variables)[:20])) or "no variables"
+    fix = (
+        name_them if len(variables) > 1 else "Save the base station's and the users' arrays in it."
     )
+    raise FileProblem(f"it needs {wanted}, and holds {held}. {fix}")
 
 
-def _unit(names: tuple[str, str], arrays: list[np.ndarray]) -> str:
-    if names == ("bs_gain", "ms_gain"):
-        return "gain"
-    if any(np.iscomplexobj(array) for array in arrays):
-        return "coefficient"
-    raise FileProblem(
-        f"{names[0]!r} and {names[1]!r} are real, so they could be power gains, dB or amplitudes. "
-        f"Pass {option('unit', 'gain')}, db or coefficient."
-    )
+def _numbers(leaves: list[Leaf]) -> list[float]:
+    if any(leaf.fault for leaf in leaves):
+        return []
+    return np.unique(np.concatenate([leaf.read().real for leaf in leaves], axis=None)).tolist()
 
 
-def _place(name: str, shape: tuple[int, ...], matlab: bool, index: int) -> str:
-    position = [int(n) + matlab for n in np.unravel_index(index, shape)]
-    return f"{name}({', '.join(map(str, position))})" if matlab else f"{name}{position}"
-
-
-def _arrange(
-    bs_gain: Floats, ms_gain: Floats, axes: str | None, matlab: bool, shapes: str
-) -> tuple[Floats, Floats]:
-    """Try each order of the users' array. The base station's is the same without the user axis."""
-    readings: dict[tuple[str, ...], tuple[Floats, Floats]] = {}
-    for order in [_parse_axes(axes)] if axes else [_ONE, _FIRST, _LAST]:
-        bs = _as_instances(bs_gain, [axis for axis in order if axis != "user"], matlab)
-        ms = _as_instances(ms_gain, list(order), matlab)
-        if bs is None or ms is None or bs.shape != (len(ms), *ms.shape[2:]):
-            continue
-        if not any(
-            np.array_equal(ms, other) and np.array_equal(bs, b) for b, other in readings.values()
-        ):
-            readings[order] = bs, ms
-
-    if len(readings) > 1 and _ONE in readings and ms_gain.ndim == 3:
-        # The other reading has a single subcarrier, whose axis MATLAB would have dropped.
-        warnings.warn(
-            f"{shapes}: read as one instance. If they are instances of a single subcarrier, pass "
-            f"{option('axes', ','.join(_FIRST))}.",
-            stacklevel=2,
-        )
-        return readings[_ONE]
-    if len(readings) > 1:
-        options = " or ".join(option("axes", ",".join(order)) for order in readings)
-        raise FileProblem(f"{shapes}, which can be read in two ways. Pass {options}.")
-    if not readings:
-        expected = axes or "user,relay,subcarrier, with an instance axis first, last or not at all"
-        raise FileProblem(
-            f"{shapes}, which do not fit the axes {expected}. The first array needs the second's "
-            f"axes without the user axis; give their order with {option('axes')}."
-        )
-    ((bs, ms),) = readings.values()
-    if not axes and bs.shape[1] > max(8, bs.shape[2]):
-        warnings.warn(
-            f"{shapes}: read as {bs.shape[1]} relays and {bs.shape[2]} subcarriers. If the axes "
-            f"are in another order, pass {option('axes')}.",
-            stacklevel=2,
-        )
-    return bs, ms
-
-
-def _as_instances(array: Floats, order: list[str], matlab: bool) -> Floats | None:
-    shape = list(array.shape)
-    while matlab and len(shape) > len(order) and shape[-1] == 1:
-        shape.pop()
-    if matlab:  # It drops trailing axes of length 1.
-        shape += [1] * (len(order) - len(shape))
-    if len(shape) != len(order):
-        return None
-    array = array.reshape(shape).transpose([order.index(axis) for axis in AXES if axis in order])
-    return array if "instance" in order else array[None]
-
-
-def _parse_axes(axes: str) -> tuple[str, ...]:
-    order = tuple(axis.strip().lower().removesuffix("s") for axis in str(axes).split(","))
-    if sorted(order) not in (sorted(_ONE), sorted(AXES)):
-        raise FileProblem(
-            f"{option('axes')} must list user, relay, subcarrier and perhaps instance, once each, "
-            f"with commas between; got {axes!r}."
-        )
-    return order
+def _place(leaf: Leaf, shape: tuple[int, ...], index: int) -> str:
+    position = [int(n) + leaf.from_matlab for n in np.unravel_index(index, shape)]
+    inside = ", ".join(map(str, position))
+    return f"{leaf.name}({inside})" if leaf.from_matlab else f"{leaf.name}[{inside}]"

@@ -10,6 +10,7 @@ from twr_agents.inspection import Witness, scenario_of
 from twr_agents.sb3.agent import model_agent
 from twr_gym import Scenario
 from twr_gym.numerics import whole_number
+from twr_gym.paths import user_path
 
 
 class OracleCallback(BaseCallback):
@@ -32,7 +33,7 @@ class OracleCallback(BaseCallback):
         super().__init__()
         self._every = whole_number("every", every, least=1)
         self._instances = None if instances is None else whole_number("instances", instances, 1)
-        self._folder = None if save_to is None else Path(save_to)
+        self._folder = None if save_to is None else user_path(save_to)
         self._refuse_to_overwrite("choose a new folder")
         self._scenario: Scenario | None = None
         self.best_share = -float("inf")

@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +15,7 @@ from twr_bench.outside import EnvModule
 from twr_bench.reports import print_table
 from twr_bench.running import Plan, open_pool
 from twr_bench.scoring import SUFFIX, Table, chosen_suites, read_results, tables
+from twr_gym.paths import user_path
 
 _AGENTS_HELP = f"""Comma-separated. Each is a name ({", ".join(SHIPPED_AGENTS)}, or
 one that an installed package or the env's module adds), a folder from `twr train`,
@@ -22,8 +23,8 @@ one that an installed package or the env's module adds), a folder from `twr trai
 its VecNormalize file, which runs their code: use it only on files you trust."""
 
 
+@options.reads_a_file
 def bench(
-    context: typer.Context,
     agents: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help=_AGENTS_HELP, show_default="the shipped ones"),
@@ -47,9 +48,9 @@ def bench(
     channels: options.Channels = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Save results and reports here. The same command resumes an interrupted run.",
+        options.path_option(
+            "DIR",
+            "Save results and reports here. The same command resumes an interrupted run.",
         ),
     ] = None,
     workers: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
@@ -57,16 +58,9 @@ def bench(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
     as_json: options.AsJson = False,
-    bs_variable: options.BsVariable = None,
-    ms_variable: options.MsVariable = None,
-    axes: options.Axes = None,
-    unit: options.Unit = None,
-    noise_power_db: options.NoisePower = None,
-    sheet: options.SheetName = None,
-    decimal: options.Decimal = None,
+    **reading: Any,
 ) -> None:
     """Score agents on the same instances, through the env, and rank them."""
-    reading = options.reading_options(context)
     settings = options.env_keywords(keywords, channels, reading)
     module = EnvModule.of(env or "")
     check_folder(out)
@@ -90,9 +84,10 @@ def bench(
 
 def leaderboard(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="From `twr bench --out`.")
+        list[Path],
+        typer.Argument(metavar="DIR...", parser=user_path, help="From `twr bench --out`."),
     ],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the reports here.")] = None,
+    out: Annotated[Path | None, options.path_option("DIR", "Write the reports here.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Merge saved results into a table for each suite. No agent is run."""
@@ -104,7 +99,9 @@ def leaderboard(
 
 
 def _labels(agents: list[str] | None) -> list[str]:
-    lists = ([text] if text and Path(text).is_dir() else text.split(",") for text in agents or ())
+    lists = (
+        [text] if text and user_path(text).is_dir() else text.split(",") for text in agents or ()
+    )
     return [label.strip() for labels in lists for label in labels]
 
 

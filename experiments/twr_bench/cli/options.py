@@ -1,13 +1,23 @@
 """The options that several subcommands share."""
 
+import functools
+import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from twr_gym.loading import READING_OPTIONS
+from twr_gym.paths import user_path
 from twr_gym.registration import DEFAULT_ENV_ID, PRESETS
+
+FILE_KINDS = ".npz, .mat, HDF5, CSV, TSV or .xlsx"
+
+
+def path_option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, parser=user_path)
+
 
 Env = Annotated[
     str | None,
@@ -25,36 +35,47 @@ Keywords = Annotated[
         help="A keyword of gym.make, such as relay_power_db=20. May be repeated.",
     ),
 ]
-Channels = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Your own channels: .npz, .mat, CSV, TSV or .xlsx."),
-]
+Channels = Annotated[Path | None, path_option("FILE", f"Your own channels: {FILE_KINDS}.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
-
-def _reading(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading a file")
-
-
-BsVariable = Annotated[str | None, _reading("The base station's array, if not h or bs_gain.")]
-MsVariable = Annotated[str | None, _reading("The users' array, if not f or ms_gain.")]
-Axes = Annotated[
-    str | None,
-    _reading("The users' array's axes in order, such as subcarrier,relay,user,instance."),
-]
-Unit = Annotated[str | None, _reading("gain (linear power), db or coefficient.")]
-NoisePower = Annotated[
-    float | None, _reading("The noise on one subcarrier, in the unit of the powers.")
-]
-SheetName = Annotated[str | None, _reading("The workbook's sheet, if several hold channels.")]
-Decimal = Annotated[str | None, _reading("A table's decimal mark, if its values leave that open.")]
+_FILE_OPTIONS = {
+    "bs_variable": "The base station's array, if not h or bs_gain.",
+    "ms_variable": "The users' array, if not f or ms_gain.",
+    "axes": "The users' array's axes in order, such as subcarrier,relay,user,instance.",
+    "unit": "gain (linear power), db or coefficient.",
+    "sheet": "The workbook's sheet, if several hold channels.",
+    "decimal": "A table's decimal mark, if its values leave that open.",
+    "bs_node": "What a table's column node calls the base station, if not bs.",
+}
+_NOISE_OPTIONS = {
+    "noise_power_db": "The noise on one subcarrier, in the unit of the powers, such as dBm.",
+    "noise_density_db": "In its place, the noise in one hertz, such as -174 for dBm.",
+    "noise_figure_db": "The receivers' noise figure, which adds to the density.",
+    "subcarrier_spacing_khz": "The width of a subcarrier. With it, rates are also given in Mbit/s.",
+}
 
 
-def reading_options(context: typer.Context) -> dict[str, Any]:
-    """Those of a command's options for reading a file that were given."""
-    return {
-        name: context.params[name] for name in READING_OPTIONS if context.params[name] is not None
-    }
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the reader's options to a command. Those that are given reach its ``**reading``."""
+    groups = ("Reading a file", str, _FILE_OPTIONS), ("A file's units", float, _NOISE_OPTIONS)
+    added = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None,
+            annotation=Annotated[kind | None, typer.Option(help=text, rich_help_panel=panel)],
+        )
+        for panel, kind, texts in groups
+        for name, text in texts.items()
+    ]  # fmt: skip
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        left_out = {option.name for option in added if given[option.name] is None}
+        command(**{name: value for name, value in given.items() if name not in left_out})
+
+    *own, _ = inspect.signature(command).parameters.values()
+    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
+    with_options.__annotations__ = {option.name: option.annotation for option in (*own, *added)}
+    return with_options
 
 
 def env_keywords(

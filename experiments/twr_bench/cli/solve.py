@@ -2,22 +2,22 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import twr_agents
 from twr_agents.files import write_atomically
 from twr_bench.cli import options
-from twr_bench.cli.output import check_folder, refuse_to_overwrite
-from twr_bench.reports import solutions
-from twr_gym import load_problems
+from twr_bench.cli.output import check_folder, refuse_to_overwrite, say
+from twr_bench.reports import solutions, visible
+from twr_gym.loading import read_channels
 from twr_gym.numerics import one_of
 
 
+@options.reads_a_file
 def solve(
-    context: typer.Context,
-    file: Annotated[Path, typer.Argument(help=".npz, .mat, CSV, TSV or .xlsx.")],
+    file: Annotated[Path, typer.Argument(help=f"{options.FILE_KINDS}.")],
     bs_power_db: Annotated[float, typer.Option(help="The base station's total power.")] = 10.0,
     ms_power_db: Annotated[float, typer.Option(help="Each user's total power.")] = 10.0,
     relay_power_db: Annotated[
@@ -35,25 +35,14 @@ def solve(
         int | None, typer.Option(help="Stop each instance after so many passes. One is quick.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a .csv or .mat file.")
-    ] = None,
+    out: Annotated[Path | None, options.path_option("FILE", "Write a .csv or .mat file.")] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="Draw a .png or .svg of the first instance, or a .pdf of all."
-        ),
+        options.path_option("FILE", "Draw a .png or .svg of the first instance, or a .pdf of all."),
     ] = None,
-    bs_variable: options.BsVariable = None,
-    ms_variable: options.MsVariable = None,
-    axes: options.Axes = None,
-    unit: options.Unit = None,
-    noise_power_db: options.NoisePower = None,
-    sheet: options.SheetName = None,
-    decimal: options.Decimal = None,
+    **reading: Any,
 ) -> None:
-    """Allocate for your own channels. Instances, users, relays and subcarriers count from 0."""
-    reading = options.reading_options(context)
+    """Allocate for your own channels, and answer under the file's own labels."""
     for name, path, suffixes in (
         ("--out", out, solutions.EXPORTS),
         ("--plot", plot, solutions.PLOTS),
@@ -62,7 +51,7 @@ def solve(
             one_of(f"file type for {name}:", path.suffix.lower(), suffixes)
             check_folder(path.parent)
     refuse_to_overwrite([out, plot])
-    problems = load_problems(
+    problems, contents = read_channels(
         file, bs_power_db=bs_power_db, ms_power_db=ms_power_db,
         relay_power_db=options.parse_value(relay_power_db), weights=options.parse_value(weights),
         **reading,
@@ -73,12 +62,14 @@ def solve(
     found = twr_agents.solve_many(
         problems, tolerance=tolerance, time_limit=time_limit, max_passes=max_passes
     )
+    answers = solutions.Answers(problems, found, contents)
     if out:
-        write_atomically(out, solutions.EXPORTS[out.suffix.lower()](found))
+        write_atomically(out, solutions.EXPORTS[out.suffix.lower()](answers))
     if plot:
-        write_atomically(plot, solutions.picture(problems, found, plot.suffix.lower()))
-    for instance, (problem, solution) in enumerate(zip(problems, found, strict=True)):
-        if as_json:
-            print(json.dumps({"instance": instance, **solutions.record(solution)}))
-        else:
-            print(solutions.text(instance, problem, solution))
+        write_atomically(plot, solutions.picture(answers, plot.suffix.lower()))
+    if as_json:
+        say(contents.summary)
+        for record in answers.records():
+            print(json.dumps(record))
+    else:
+        print(f"{visible(contents.summary)}\n\n{solutions.text(answers)}")

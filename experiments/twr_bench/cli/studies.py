@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from twr_agents.extras import require_extra
+from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, refuse_to_overwrite, say
 from twr_bench.reports import print_rows
 from twr_bench.running import open_pool
@@ -14,9 +15,9 @@ from twr_gym.numerics import whole_number
 
 
 def reproduce(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="For the figures and their data.")
-    ] = Path("runs/reproduce"),
+    out: Annotated[Path, options.path_option("DIR", "For the figures and their data.")] = Path(
+        "runs/reproduce"
+    ),
     instances: Annotated[int, typer.Option(help="At each relay power.")] = 3000,
     workers: Annotated[
         int | None, typer.Option(help="Processes.", show_default="one a core, up to 8")

@@ -12,6 +12,7 @@ from twr_bench.cli import options
 from twr_bench.cli.output import check_folder, progress_bar, say
 from twr_bench.training import SETTINGS_FILE, Settings
 from twr_gym.numerics import whole_number
+from twr_gym.physics import mbit_s
 from twr_gym.registration import DEFAULT_ENV_ID
 
 _POLICY_HELP = """`mlp` is SB3's MlpPolicy. `relay` is RelayNet, for ppo, gradient and imitation.
@@ -20,9 +21,9 @@ rest: `prices` is MlpPolicy on the relay prices, `control` sets the spending and
 batteries or traffic, and `prediction` predicts the channels."""
 
 
+@options.reads_a_file
 def train(
-    context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")],
+    out: Annotated[Path, options.path_option("DIR", "The run's folder.")],
     algo: Annotated[
         str | None, typer.Option(help=", ".join(ALGORITHMS) + ".", show_default="ppo")
     ] = None,
@@ -58,16 +59,9 @@ def train(
     tensorboard: Annotated[
         bool, typer.Option("--tensorboard", help="Write a TensorBoard log too.")
     ] = False,
-    bs_variable: options.BsVariable = None,
-    ms_variable: options.MsVariable = None,
-    axes: options.Axes = None,
-    unit: options.Unit = None,
-    noise_power_db: options.NoisePower = None,
-    sheet: options.SheetName = None,
-    decimal: options.Decimal = None,
+    **reading: Any,
 ) -> None:
     """Train an agent, and report its share of the oracle on validation instances as it goes."""
-    reading = options.reading_options(context)
     require_extra("rl", "twr train")
     if tensorboard:
         require_extra("tensorboard", "--tensorboard")
@@ -100,6 +94,8 @@ def train(
     run = running.Run(out, settings, device)
     if steps is not None and steps < run.steps and steps != Settings.read(out).recipe.steps:
         raise ValueError(f"The run has taken {run.steps:,} steps already; --steps must be more.")
+    if settings.contents:
+        say(settings.contents.summary)
     say(f"Running: {settings.command()}")
     if not (settings.recipe.method.uses_reward or settings.scenario.task.pays_weighted_rate):
         say(f"Note: {settings.recipe.algo} aims at each slot's weighted sum-rate, not the reward.")
@@ -117,6 +113,9 @@ def train(
         say(f"Stopped. To go on: twr train --resume --out {shlex.quote(str(out))}")
         raise typer.Exit(130) from None
     print(f"The best model has {run.best.share:.1%} of the oracle, after {run.best.steps:,} steps.")
+    spacing = settings.contents and settings.contents.spacing_khz
+    if spacing and settings.scenario.task.metrics[0].unit == "bit/s/Hz":
+        print(f"That is {mbit_s(run.best.share * run.oracle_score, spacing):.4g} Mbit/s.")
     say(f"To score it: twr bench {shlex.join(['--agents', str(out), *settings.env_options()])}")
     if "channels" in settings.keywords:
         say("For a fair score, give it a file that it was not trained on.")

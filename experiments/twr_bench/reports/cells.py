@@ -64,6 +64,7 @@ _COMMON_COLUMNS = [
         lambda row: _with_interval(row.mean_rate, row.rate_interval, ".3f"),
         essential=True,
     ),
+    Column("Mbit/s", lambda row: _number(row.mean_rate_mbit_s, ".4g"), essential=True),
     Column("Of oracle", lambda row: _number(row.fraction_of_oracle, ".2%"), essential=True),
     Column("Of bound", lambda row: _number(row.fraction_of_bound, ".2%")),
     Column("5th pct.", lambda row: _number(row.fifth_percentile_share, ".1%")),

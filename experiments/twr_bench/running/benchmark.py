@@ -52,7 +52,7 @@ class Benchmark:
         suite = self.suite
         return SuiteRecord(
             suite.name, suite.description, suite.fingerprint, suite.size, suite.instances,
-            suite.scenario.has_perfect_csi, tuple(suite.scenario.task.metrics),
+            suite.scenario.has_perfect_csi, tuple(suite.scenario.task.metrics), suite.spacing_khz,
         )  # fmt: skip
 
     def check(self, contestants: list[Contestant]) -> list[str]:

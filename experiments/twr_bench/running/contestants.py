@@ -20,6 +20,7 @@ from twr_gym import Scenario
 from twr_gym.env import TwoWayRelayEnv
 from twr_gym.keywords import keywords_of
 from twr_gym.numerics import Coded, select, unknown_name
+from twr_gym.paths import user_path
 
 # In 0.1 one digest covered all shipped weights. Its files that remain keep that.
 _DIGESTS_OF_0_1 = {
@@ -46,7 +47,7 @@ class Contestant:
     def parse(cls, label: str) -> "Contestant":
         if label in twr_agents.agent_names():
             form = "name"
-        elif label and Path(label).is_dir():
+        elif label and user_path(label).is_dir():
             form = "folder"
         elif label.startswith("sb3:"):
             form = "sb3"
@@ -73,7 +74,7 @@ class Contestant:
             agent = twr_agents.make_agent(self.label, _env(scenario))
             return agent if self.is_shipped else self._own(agent)
         if self.form == "folder":
-            return twr_agents.load_agent(self.home / self.label, scenario)
+            return twr_agents.load_agent(self.home / user_path(self.label), scenario)
         if self.form == "sb3":
             return open_sb3(self._sources(scenario)).agent(scenario)
         found = self._attribute()
@@ -108,9 +109,9 @@ class Contestant:
         if self.form == "name":
             return [] if self.is_shipped else source_files(agent_factory(self.label))
         if self.form == "folder":
-            if not (self.home / self.label / "model.json").is_file():
+            if not (self.home / user_path(self.label) / "model.json").is_file():
                 raise FileNotFoundError("it has no model.json; give a folder made by `twr train`.")
-            return sorted((self.home / self.label).glob("model.*"))
+            return sorted((self.home / user_path(self.label)).glob("model.*"))
         if self.form == "sb3":
             return sb3_files(self.home, self.label.removeprefix("sb3:"))
         file = getattr(self._module(), "__file__", None)
@@ -121,11 +122,11 @@ class Contestant:
 
     def _module(self) -> Any:
         name = self.label.rpartition(":")[0]
-        folder = (self.home / name).parent if self.form == "file" else self.home
+        folder = (self.home / user_path(name)).parent if self.form == "file" else self.home
         make_importable(folder)
         if self.form == "module":
             return importlib.import_module(name)
-        path = (self.home / name).resolve(strict=True)
+        path = (self.home / user_path(name)).resolve(strict=True)
         alias = f"twr_user_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
         if alias not in sys.modules:
             spec: Any = importlib.util.spec_from_file_location(alias, path)

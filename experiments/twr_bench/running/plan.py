@@ -23,7 +23,7 @@ class Plan:
     """The named agents on each suite, or without names the usual ones.
 
     Attributes:
-        notes: What the user should know of the results that `out` holds already.
+        notes: What the user should know of a file that was read, and of results in `out`.
     """
 
     def __init__(
@@ -37,6 +37,7 @@ class Plan:
             # The oracle always runs: it gives the shares and the bound.
             contestants = [Contestant.parse(label) for label in dict.fromkeys(["oracle", *shown])]
             benchmark = Benchmark(suite, out, command)
+            self.notes += [suite.contents.summary] if suite.contents else []
             self.notes += benchmark.check(contestants)
             self._shown.update(shown)
             self._entries += [(benchmark, contestant) for contestant in contestants]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twr_agents.extras import require_extra
+from twr_gym.paths import user_path
 
 if TYPE_CHECKING:
     from twr_agents.sb3 import SavedModel
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 def sb3_files(home: Path, label: str) -> list[Path]:
     """The model, then its VecNormalize file if there is one beside it."""
-    model = home / label
+    model = home / user_path(label)
     model = model if model.is_file() else model.with_name(f"{model.name}.zip")
     if not model.is_file():
         raise FileNotFoundError(f"There is no SB3 model at {label}.")

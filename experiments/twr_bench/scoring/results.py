@@ -33,6 +33,7 @@ class SuiteRecord:
     instances: int
     perfect_csi: bool
     metrics: tuple[Metric, ...]
+    spacing_khz: float | None = None
 
     @property
     def ranking(self) -> Metric:
@@ -99,7 +100,7 @@ class Result:
         texts = [self.agent, self.digest, self.command, suite.name, suite.description]
         texts += [suite.fingerprint, *self.versions.values()]
         texts += [training.get(name, "") for name in ("name", "recipe", "command")]
-        numbers = [self.decision_ms, self.batched_ms or 0]
+        numbers = [self.decision_ms, self.batched_ms or 0, suite.spacing_khz or 0]
         numbers += [training.get(name, 0) for name in ("steps", "seconds", "seed")]
         numbers += [n for steps, share in training.get("curve", []) for n in (steps, abs(share))]
         return (

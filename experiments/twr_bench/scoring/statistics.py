@@ -10,6 +10,7 @@ import numpy as np
 from twr_agents.evaluation import share_of_oracle
 from twr_bench.scoring.results import Result
 from twr_gym.numerics import Floats
+from twr_gym.physics import mbit_s
 
 RESAMPLES = 2000
 Interval = tuple[float, float]
@@ -44,6 +45,7 @@ class Row:
     score_interval: Interval
     score_fraction_of_oracle: float
     metrics: dict[str, float]
+    mean_rate_mbit_s: float | None
     shares: Floats = field(repr=False)
     runs: Sequence[Result] = field(repr=False)
 
@@ -110,7 +112,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
     # One instance's cost may be next to nothing, and a share of that means nothing.
     shares = share_of_oracle(ranked, best) if best.min() >= 0 else np.empty(0)
     by_seed = share_of_oracle(ranked.mean(axis=1), best.mean()).tolist()
-    bound = oracle.bound
+    bound, spacing = oracle.bound, oracle.suite.spacing_khz
 
     def mean_of(values: list[Any]) -> Any:
         return None if None in values else float(np.mean(values))
@@ -144,6 +146,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
         score_interval=interval(means),
         score_fraction_of_oracle=float(np.mean(by_seed)),
         metrics={each.name: float(stacked(each.name).mean()) for each in oracle.suite.metrics},
+        mean_rate_mbit_s=mbit_s(float(rates.mean()), spacing) if spacing else None,
         shares=shares.ravel(),
         runs=runs,
     )

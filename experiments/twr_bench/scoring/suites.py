@@ -9,9 +9,10 @@ from typing import Any
 from twr_bench.outside import env_sources
 from twr_gym import Scenario
 from twr_gym.engine import Simulator
-from twr_gym.keywords import keywords_of
+from twr_gym.keywords import keywords_of, read_scenario
+from twr_gym.loading import Contents
 from twr_gym.numerics import one_of, whole_number
-from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+from twr_gym.registration import DEFAULT_ENV_ID, scenario_for, spec_for
 
 SWEEP_POWERS_DB = range(0, 31, 5)
 
@@ -42,6 +43,7 @@ class Suite:
         name: A frozen suite's, or "custom-" and part of the fingerprint.
         description: The env and its keywords.
         size: The instances of the whole suite.
+        contents: What was read, if the instances come from a file.
     """
 
     name: str
@@ -50,6 +52,11 @@ class Suite:
     size: int
     instances: int
     fingerprint: str
+    contents: Contents | None = None
+
+    @property
+    def spacing_khz(self) -> float | None:
+        return self.contents.spacing_khz if self.contents else None
 
     def part(self, episodes: range) -> Scenario:
         """A scenario with the same such episodes. A replay keeps only their problems."""
@@ -99,7 +106,7 @@ def suite_for(
     env_id: str, keywords: dict[str, Any], instances: int | None, **reading: Any
 ) -> Suite:
     """Part of the frozen suite that these settings match, or else a custom suite."""
-    scenario = scenario_for(env_id, keywords, **reading)
+    scenario, contents = read_scenario(spec_for(env_id, keywords).kwargs, **reading)
     if isinstance(scenario.channels, tuple):
         size = len(scenario.channels) // scenario.slots
         scenario = dataclasses.replace(scenario, shuffle=False)  # Each is played once anyway.
@@ -119,9 +126,10 @@ def suite_for(
             if count <= frozen_size and scenario == scenario_for(frozen_id, frozen_keywords):
                 return frozen_suites(name, count)[0]
     mark = fingerprint(scenario)
-    return Suite(
-        f"custom-{mark[:8]}", _describe(env_id, keywords | reading), scenario, size, count, mark
-    )
+    if contents and contents.spacing_khz:  # The same rates are other Mbit/s at another spacing.
+        mark = hashlib.sha256(f"{mark} {contents.spacing_khz:g}".encode()).hexdigest()[:16]
+    description = _describe(env_id, keywords | reading)
+    return Suite(f"custom-{mark[:8]}", description, scenario, size, count, mark, contents)
 
 
 def fingerprint(scenario: Scenario) -> str:

@@ -18,6 +18,7 @@ from twr_agents.pretrained import WEIGHTS_FOLDER
 from twr_agents.storage import CARD, WEIGHTS, load_module, read_tensors, write_card, write_tensors
 from twr_bench.reports import figures
 from twr_bench.training.settings import Settings
+from twr_gym.paths import user_path
 
 CHECKPOINT = "checkpoint.safetensors"
 _CHECKPOINT_FORMAT = "twr-gym checkpoint 1"
@@ -49,6 +50,7 @@ class Run:
         if (folder / CHECKPOINT).exists():
             self._restore()
         self._validation = Validation(validation_scenario)
+        self.oracle_score = self._validation.oracle_mean
         self.epa_share = self._validation.share(make_agent("epa", validation_scenario))
 
     @property
@@ -133,7 +135,7 @@ class Run:
         init = self.settings.init
         if init is None:
             return None
-        folder = Path(init)
+        folder = user_path(init)
         if (self.folder / CARD).exists():
             folder = self.folder  # On resuming, only the architecture is needed.
         elif not folder.exists() and folder.name == init and (WEIGHTS_FOLDER / init).is_dir():

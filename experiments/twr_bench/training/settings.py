@@ -13,7 +13,9 @@ from twr_agents.recipes import Recipe
 from twr_bench.outside import EnvModule, env_sources
 from twr_bench.scoring import fingerprint
 from twr_gym import Scenario
-from twr_gym.registration import DEFAULT_ENV_ID, scenario_for
+from twr_gym.keywords import read_scenario
+from twr_gym.loading import Contents
+from twr_gym.registration import DEFAULT_ENV_ID, spec_for
 
 SETTINGS_FILE = "run.json"
 _FORMAT = "twr-gym run", 2
@@ -69,14 +71,24 @@ class Settings:
                 "Restore it, or start a new run with another --out."
             )
         pinned = dataclasses.replace(self, fingerprint=found)
-        vars(pinned)["scenario"] = self.scenario  # Its cache, so a channels file is read once.
+        vars(pinned)["_loaded"] = self._loaded  # Its cache, so a channels file is read once.
         return pinned
 
     @functools.cached_property
-    def scenario(self) -> Scenario:
+    def _loaded(self) -> tuple[Scenario, Contents | None]:
         EnvModule.of(self.env_id).load()
-        scenario = scenario_for(self.env_id, self.keywords, **self.reading)
-        return dataclasses.replace(scenario, observation_mode="flat", action_mode="flat")
+        keywords = spec_for(self.env_id, self.keywords).kwargs
+        scenario, contents = read_scenario(keywords, **self.reading)
+        return dataclasses.replace(scenario, observation_mode="flat", action_mode="flat"), contents
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._loaded[0]
+
+    @property
+    def contents(self) -> Contents | None:
+        """What was read, if the instances come from a file."""
+        return self._loaded[1]
 
     def scenarios(self) -> tuple[Scenario, Scenario]:
         """For training and for validation. The last fifth of a file's instances validates."""

@@ -1,0 +1,201 @@
+"""Which axis of two arrays is which, and whether another reading is more plausible."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from twr_gym.labels import counted
+from twr_gym.loading.faults import FileProblem, option
+from twr_gym.numerics import MAX_SIZES, Floats
+
+AXES = ("instance", "user", "relay", "subcarrier")
+PARTS = "re-im"
+
+Order = tuple[str, ...]
+Shape = tuple[int, ...]
+
+_ONE, _FIRST, _LAST = AXES[1:], AXES, (*AXES[1:], AXES[0])
+_DOCUMENTED = (_ONE, _FIRST, _LAST)
+_IN_CELLS = ("user", "instance", "relay", "subcarrier")
+
+
+class Shapes(NamedTuple):
+    """What is known of the base station's array and the users'.
+
+    Attributes:
+        from_matlab: Then trailing axes of length 1 may be missing.
+        user_first: Whether the users' array was stacked from a cell for each.
+        may_be_parts: Whether the values could be real and imaginary parts.
+    """
+
+    names: tuple[str, str]
+    bs: Shape
+    ms: Shape
+    from_matlab: bool
+    user_first: bool
+    may_be_parts: bool
+
+    def __str__(self) -> str:
+        return f"{self.names[0]!r} has shape {self.bs} and {self.names[1]!r} {self.ms}"
+
+
+class Layout(NamedTuple):
+    """The users' array's axes and their lengths. The base station's lacks the user axis."""
+
+    order: Order
+    lengths: Shape
+
+    @property
+    def sizes(self) -> Shape:
+        """(instances, M, K, N)."""
+        return tuple(dict(zip(self.order, self.lengths, strict=True)).get(a, 1) for a in AXES)
+
+    @property
+    def meaning(self) -> Order:
+        """Two layouts that agree in this give the same problems."""
+        return tuple(a for a, length in zip(self.order, self.lengths, strict=True) if length > 1)
+
+    @property
+    def is_possible(self) -> bool:
+        return all(n <= most for n, most in zip(self.sizes[1:], MAX_SIZES.values(), strict=True))
+
+    @property
+    def is_plausible(self) -> bool:
+        *_, relays, subcarriers = self.sizes
+        return self.is_possible and subcarriers >= max(2, relays)
+
+    def arranged(self, bs: Floats, ms: Floats) -> tuple[Floats, Floats]:
+        """(instances, K, N) and (instances, M, K, N). The powers of re and im add up."""
+
+        def arrange(gains: Floats, users: int) -> Floats:
+            lengths = dict(zip(self.order, self.lengths, strict=True)) | {"user": users}
+            lengths = {
+                **lengths,
+                **{axis: 1 for axis in ("instance", PARTS) if axis not in lengths},
+            }
+            places = [list(lengths).index(axis) for axis in (*AXES, PARTS)]
+            return gains.reshape(*lengths.values()).transpose(places).sum(axis=-1)
+
+        return arrange(bs, 1)[:, 0], arrange(ms, self.sizes[1])
+
+    def __str__(self) -> str:
+        return ", ".join(map(counted, self.sizes, AXES))
+
+
+def choose_layout(shapes: Shapes, axes: str | None) -> tuple[Layout, list[str]]:
+    """The layout to read the arrays in, and any doubt about it."""
+    if axes:
+        fitting = list(_layouts(shapes, [_parse(axes)]))
+        if not fitting:
+            raise _no_fit(shapes, f"the axes {axes}")
+        return max(fitting, key=lambda layout: layout.is_plausible), []
+
+    orders = [*_DOCUMENTED, *([_IN_CELLS] if shapes.user_first and len(shapes.bs) > 2 else [])]
+    fitting = _distinct(_layouts(shapes, orders, drop=False))
+    fitting = fitting or [each for each in _evident(shapes) if each.order in orders]
+    others = _alternatives(shapes)
+    fitting = [layout for layout in fitting if layout.is_possible or not others]
+    if not fitting:
+        raise _no_fit(shapes, f"the axes {','.join(_ONE)}, with or without instances first or last")
+    # In any other reading of three axes, MATLAB would have dropped a single subcarrier.
+    if len(fitting) > 1 and not (fitting[0].order == _ONE and len(shapes.ms) <= 3):
+        fitting.sort(key=lambda layout: not layout.is_plausible)
+        raise FileProblem(f"{shapes}, which can be read in two ways. Pass {_choices(fitting)}.")
+
+    layout = fitting[0]
+    if others and (PARTS in others[0].order or not layout.is_plausible):
+        parts = "the last axis may be re and im" if PARTS in others[0].order else "that is unusual"
+        return layout, [
+            f"{shapes}. They are read as {layout}, but {parts}. Pass {_choices(others)}. To keep "
+            f"this reading, pass {option('axes', ','.join(layout.order))}."
+        ]
+    return layout, []
+
+
+def _layouts(shapes: Shapes, orders: Iterable[Order], drop: bool = True) -> Iterator[Layout]:
+    """Each way to lay each order over the arrays. With `drop`, axes of length 1 are surplus."""
+    for order in orders:
+        for ms in _lengths(shapes.ms, len(order), shapes.from_matlab, drop):
+            bs = tuple(length for axis, length in zip(order, ms, strict=True) if axis != "user")
+            fits = bs in _lengths(shapes.bs, len(bs), shapes.from_matlab, drop)
+            if fits and (PARTS not in order or ms[order.index(PARTS)] == 2):
+                yield Layout(order, ms)
+
+
+def _lengths(shape: Shape, count: int, from_matlab: bool, drop: bool) -> list[Shape]:
+    """The lengths that `count` axes can have. Earlier axes of length 1 are kept first."""
+    padded = shape + (1,) * (count * from_matlab)
+    choices = itertools.combinations(padded[:16], count) if drop else [padded[:count]]
+    whole = (c for c in dict.fromkeys(choices) if math.prod(c) == math.prod(shape))
+    return [c for c in whole if len(c) == count and (drop or from_matlab or c == shape)]
+
+
+def _evident(shapes: Shapes) -> list[Layout]:
+    """The layouts in any order that need the fewest axes of length 1, the usual ones first."""
+    orders = [*_DOCUMENTED, *itertools.permutations(_ONE), *itertools.permutations(AXES)]
+    if shapes.may_be_parts and shapes.bs[-1:] == shapes.ms[-1:] == (2,):
+        orders = [(*order, PARTS) for order in orders] + orders
+    found = _distinct(
+        layout for layout in _layouts(shapes, orders) if _has_its_users(layout, shapes)
+    )
+    found = [layout for layout in found if layout.is_plausible] or found
+
+    def singles(layout: Layout) -> int:
+        return layout.sizes[1:].count(1)
+
+    return [layout for layout in found if singles(layout) == min(map(singles, found))]
+
+
+def _has_its_users(layout: Layout, shapes: Shapes) -> bool:
+    """Where the two arrays differ in one axis alone, as Sionna's do, that is the user axis."""
+    if len(shapes.bs) != len(shapes.ms) or len(shapes.ms) <= len(AXES):
+        return True
+    differing = [
+        n for n, pair in enumerate(zip(shapes.bs, shapes.ms, strict=True)) if len({*pair}) > 1
+    ]
+    if len(differing) != 1 or "user" not in layout.meaning:
+        return True
+    return layout.meaning.index("user") == sum(n > 1 for n in shapes.ms[: differing[0]])
+
+
+def _alternatives(shapes: Shapes) -> list[Layout]:
+    """The plausible readings, likeliest first."""
+    found = [layout for layout in _evident(shapes) if layout.is_plausible]
+    found = [layout for layout in found if PARTS in layout.order] or found
+
+    def rank(layout: Layout) -> tuple[bool, int, bool]:
+        order = tuple(axis for axis in layout.order if axis != PARTS)
+        return order not in _DOCUMENTED, layout.sizes[2], "instance" in order[1:-1]
+
+    return sorted(found, key=rank)[:3]
+
+
+def _distinct(layouts: Iterable[Layout]) -> list[Layout]:
+    found: dict[Order, Layout] = {}
+    for layout in layouts:
+        found.setdefault(layout.meaning, layout)
+    return list(found.values())
+
+
+def _choices(layouts: list[Layout]) -> str:
+    return ", or ".join(f"{option('axes', ','.join(each.order))} for {each}" for each in layouts)
+
+
+def _no_fit(shapes: Shapes, tried: str) -> FileProblem:
+    others = _alternatives(shapes)
+    fix = f"Pass {_choices(others)}." if others else (
+        "No order of axes helps: the first array needs the second's axes, in the same order, "
+        "without the user axis. Transpose one, and keep a single antenna at each end."
+    )  # fmt: skip
+    return FileProblem(f"{shapes}, which do not fit {tried}. {fix}")
+
+
+def _parse(axes: str) -> Order:
+    order = tuple(axis.strip().lower().removesuffix("s") for axis in str(axes).split(","))
+    if len(set(order)) < len(order) or not set(_ONE) <= set(order) <= {*AXES, PARTS}:
+        raise FileProblem(
+            f"{option('axes')} must list user, relay, subcarrier and perhaps instance and {PARTS}, "
+            f"once each, with commas between; got {axes!r}."
+        )
+    return order

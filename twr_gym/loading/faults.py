@@ -1,0 +1,54 @@
+"""What can be wrong with a file, and how a message points to the option that settles it."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+# The most that is unpacked from one file, or for one array.
+MAX_BYTES = 2**28
+# An array counts as complex, so that the limit does not depend on how it is stored.
+BYTES_PER_VALUE = 16
+
+Item = TypeVar("Item")
+
+
+class FileProblem(ValueError):
+    """A fault in a file, already put in words for its user."""
+
+
+class DamagedFile(ValueError):
+    """The bytes are not what their format allows. The message is a short reason."""
+
+
+@contextlib.contextmanager
+def library_reads() -> Iterator[None]:
+    """Each library has its own ways to fail on a damaged file.
+
+    Keep our own logic outside, so that a bug in it is never blamed on the file.
+    """
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise DamagedFile(" ".join(str(error).split())[:100] or type(error).__name__) from error
+
+
+def read_by_library(items: Iterable[Item]) -> Iterator[Item]:
+    """For a library that reads as it is iterated."""
+    with library_reads():
+        yield from items
+
+
+def option(name: str, value: str | None = None) -> str:
+    """An option as the command line and Python spell it."""
+    flag = "--" + name.replace("_", "-")
+    return f"{flag} {value} ({name}={value!r})" if value else f"{flag} ({name}=)"
+
+
+def check_size(what: str, size: float) -> None:
+    if size > MAX_BYTES:
+        raise FileProblem(
+            f"{what} is above the limit of {MAX_BYTES // 2**20} MiB when unpacked; split the "
+            "instances over several files."
+        )

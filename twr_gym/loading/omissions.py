@@ -1,0 +1,87 @@
+"""Powers, weights and noise that a user may have meant to give, and did not."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from twr_gym.loading.faults import option
+from twr_gym.loading.gains import Others
+from twr_gym.loading.options import Noise, Reading
+from twr_gym.numerics import Floats
+from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs, from_db
+from twr_gym.scenario import Scenario
+
+# Below this sum-rate, in bit/s/Hz, a network carries nothing.
+_NEGLIGIBLE_RATE = 0.01
+
+_POWER = "((tx|transmit|max|total)?(powers?|pwr|pow|budgets?|p|pt|ptx|pmax))"
+_OWNERS = {
+    "bs_power_db": "b|bs|basestation|gnb|enb",
+    "ms_power_db": "m|u|ms|ues?|users?|mobile",
+    "relay_power_db": "r|rs|rn|relays?",
+}
+# Each setting's usual spellings, in lower case and without signs or a unit.
+_SPELLINGS: dict[tuple[str, ...], str] = {
+    **{(name,): f"(?!up)({who}){_POWER}|{_POWER}({who})" for name, who in _OWNERS.items()},
+    tuple(_OWNERS): _POWER,
+    ("weights",): "w|(user|ue|ms)?(weights?|priority|priorities)",
+    ("noise_figure_db",): "nf|noisefig(ure)?",
+    ("noise_density_db",): "n0|noise(power)?(psd|(spectral)?density)",
+    ("noise_power_db",): r"\w*noise\w*|sigma[nw]?(2|sq|squared)?|sigma2[nw]|n0|no|nvar|pn|snr",
+    ("unit",): "units?",
+}
+_UNIT = "(db[mw]?|m?w|watts?|lin|linear)?((per)?hz)?"
+
+
+def settings_named(name: str) -> tuple[str, ...]:
+    """The options that do what a variable or column of this name seems meant to."""
+    parts = [re.sub(r"[\W_]", "", part) for part in re.split("[./@]", name.lower())]
+    for word in ("".join(parts[-2:]), parts[-1]):  # As in relay.power, or else params.power.
+        for options, spelling in _SPELLINGS.items():
+            if re.fullmatch(f"({spelling}){_UNIT}", word):
+                return options
+    return ()
+
+
+def unread_settings(
+    others: Others, noise: Noise, reading: Reading, given: dict[str, Any]
+) -> list[str]:
+    """A stored setting is no news once its option is set, or has the stored value anyway."""
+    used = given | {"noise_power_db": noise.db, "noise_figure_db": noise.noise_figure_db or 0}
+    chosen = {
+        name for name, value in given.items() if not np.array_equal(value, getattr(Scenario, name))
+    }
+    chosen |= {"unit"} if reading.unit else set()
+    chosen |= {"noise_power_db", "noise_density_db", "noise_figure_db"} if noise.is_given else set()
+    unread = []
+    for name, values in others.items():
+        options = settings_named(name)
+        if not options or chosen & set(options):
+            continue
+        value = np.asarray(used.get(options[0], np.nan), np.float64)
+        is_linear = options != ("weights",) and "db" not in name.lower()
+        if values and np.allclose(values, from_db(value) if is_linear else value, atol=0):
+            continue
+        shown = f" ({', '.join(f'{v:g}' for v in values)})" if 0 < len(values) <= 4 else ""
+        unread.append(f"{name!r}{shown} with {' or '.join(map(option, options))}")
+    return [f"settings in the file are not read. Set {'; '.join(unread[:8])}."] if unread else []
+
+
+def negligible_rates(bs: Floats, ms: Floats, powers: list[Any], noise: Noise) -> list[str]:
+    """Judged by a bound: every subcarrier as good as its link's best, and each relay alone."""
+    bs_power, ms_power, relay_power = (np.asarray(power) / bs.shape[-1] for power in powers)
+    h, f = bs.max(axis=-1)[:, None], ms.max(axis=-1)
+    # Each direction at its best, which is with the other one silent.
+    up, _ = end_to_end_snrs(ms_power * f, 0, relay_power * h, 0)
+    _, down = end_to_end_snrs(0, bs_power * h, 0, relay_power * f)
+    pair_rates = BITS_PER_NAT * (np.log1p(up) + np.log1p(down))
+    if np.median(bs.shape[-1] * np.max(pair_rates, axis=1).sum(axis=1)) >= _NEGLIGIBLE_RATE:
+        return []
+    fix = (
+        "Check that the noise and the powers are in one unit."
+        if noise.is_given
+        else f"If they are in physical units, give the noise with {option('noise_power_db')}, or "
+        f"with {option('noise_density_db')} and a subcarrier spacing."
+    )
+    return [f"the gains are so small that at these powers the rates are about zero. {fix}"]

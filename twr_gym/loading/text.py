@@ -1,0 +1,75 @@
+"""A table in a text file, as people save them: its encoding, its delimiter and its header."""
+
+import codecs
+import csv
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from twr_gym.loading.faults import DamagedFile, check_size
+from twr_gym.loading.header import ROWS_BEFORE_HEADER, NoHeader, header_in
+from twr_gym.loading.options import Reading
+from twr_gym.loading.sheets import Sheet, read_rows
+from twr_gym.loading.splitting import clean
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, reading: Reading) -> Sheet:
+    reading.refuse("a text file", "sheet")
+    check_size("The file", path.stat().st_size)
+    encoding = _encoding(path)
+    with path.open(encoding=encoding, errors="replace") as source:
+        for delimiter in ",;\t| ":
+            source.seek(0)
+            lines = map(clean, iter(source.readline, ""))
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            notes: list[str] = []
+            try:
+                for row in itertools.islice(reader, ROWS_BEFORE_HEADER):
+                    if not (header := header_in(row)):
+                        notes += row
+                        continue
+                    if encoding != "cp1252" and not _decodes(path, encoding):
+                        raise DamagedFile(f"it is not {encoding.upper()} throughout")
+                    line, below = reader.line_num + 1, source.tell()
+                    if delimiter == " " and row[0] == "#" and _is_comment(row, reader):
+                        header = header_in(row[1:]) or header
+                    source.seek(below)
+                    return read_rows(source, header, delimiter, line, notes, reading.decimal)
+            except csv.Error:
+                continue
+    raise NoHeader
+
+
+def _is_comment(header: list[str], below: Iterator[list[str]]) -> bool:
+    """NumPy's savetxt puts "# " before the header, and then that is not a column's name."""
+    first = next((row for row in below if any(row) and row[0] != "#"), header)
+    return sum(map(bool, first)) < sum(map(bool, header))
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(2000)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) // 4:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    # Headers and numbers are ASCII, which all legacy code pages share.
+    return "utf-8" if _decodes(path, "utf-8") else "cp1252"
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    with path.open(encoding=encoding, newline="") as file:
+        try:
+            while file.read(2**20):
+                pass
+        except UnicodeError:
+            return False
+    return True
