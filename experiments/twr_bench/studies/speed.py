@@ -8,6 +8,7 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -19,7 +20,7 @@ from twr_agents.pretrained import PRETRAINED
 from twr_agents.registry import SHIPPED_AGENTS
 from twr_bench.running import open_pool, seconds, time_decisions, use_one_thread
 from twr_bench.studies.relaxation import relaxation_value
-from twr_gym import Problem, Scenario
+from twr_gym import Problem, Scenario, load_problems
 from twr_gym.registration import DEFAULT_ENV_ID
 
 # (what, the result, the figures behind it)
@@ -29,6 +30,10 @@ _FIRST_SOLUTION = (
     "import os, numpy, twr_agents, twr_gym;"
     "twr_agents.solve(twr_gym.Problem(numpy.ones((2, 3)), numpy.ones((2, 2, 3))));"
     "os._exit(0)"
+)
+_PEAK_WHILE_LOADING = (
+    "import sys, twr_gym; twr_gym.load_problems(sys.argv[1]);"
+    "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 )
 
 
@@ -172,6 +177,44 @@ def _envs(quick: bool) -> Rows:
     ]
 
 
+def _tables(quick: bool) -> Rows:
+    import pandas
+
+    def save(path: Path, instances: int) -> int:
+        axes = range(instances), ["bs", *range(4)], range(3), range(32)
+        rows = pandas.MultiIndex.from_product(
+            axes, names=["instance", "node", "relay", "subcarrier"]
+        )
+        gains = np.random.default_rng(0).normal(0, 8, len(rows))
+        pandas.Series(gains, rows, name="gain_db").to_csv(path)
+        return len(rows)
+
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
+        _, count = save(small, 5 if quick else 500), save(large, 50 if quick else 5000)
+        reads = (functools.partial(load_problems, path) for path in (small, large))
+        tenth, whole, peer = _in_turns(3, *reads, lambda: pandas.read_csv(large))
+        rows = [
+            (
+                f"Loading {count:,} rows, over pandas.read_csv",
+                f"{whole / peer:.1f}×",
+                f"{whole:.2f} s, {peer:.2f} s",
+            ),
+            (
+                "The same over a tenth of them",
+                f"{whole / tenth:.1f}×",
+                f"{whole:.2f} s, {tenth:.2f} s",
+            ),
+        ]
+        if sys.platform == "linux":
+            command = [sys.executable, "-c", _PEAK_WHILE_LOADING, str(large)]
+            peak = int(subprocess.check_output(command)) / 1024
+            rows.append(
+                ("Memory while loading them", f"{peak:.0f} MiB", "the whole process's peak")
+            )
+    return rows
+
+
 def _start_up(quick: bool) -> Rows:
     def first_solution(**variables: str) -> None:
         subprocess.run(
@@ -213,4 +256,4 @@ def _agents(quick: bool) -> Rows:
     ]
 
 
-MEASUREMENTS = (_against_cvxpy, _workers, _proofs, _growth, _envs, _start_up, _agents)
+MEASUREMENTS = (_against_cvxpy, _workers, _proofs, _growth, _envs, _tables, _start_up, _agents)
