@@ -106,10 +106,8 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
     noise = Noise(**{f.name: options.pop(f.name) for f in fields(Noise) if f.name in options})
     reading, file = Reading(**options), user_path(path)
     if not file.is_file():
-        found = (
-            "is a folder; give a file in it" if file.is_dir() else "does not exist; check the path"
-        )
-        raise FileNotFoundError(f"{path} {found}.")
+        fix = "it is a folder" if file.is_dir() else "check the path"
+        raise FileNotFoundError(f"There is no file {path}; {fix}.")
     try:
         gains = read_gains(file, reading)
     except FileProblem as error:
