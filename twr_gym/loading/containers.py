@@ -132,6 +132,8 @@ def read_in_worker(kind: str, path: Path, wanted: re.Pattern[str]) -> list[Leaf]
         ) from None
     if worker.returncode:
         lines = worker.stderr.decode(errors="replace").splitlines()
+        if lines and lines[-1].startswith(("ImportError", "ModuleNotFoundError")):
+            raise ImportError(f"Cannot read {path} ({lines[-1]}); install twr-gym again.")
         raise DamagedFile(lines[-1][:100] if lines else "its reader stopped")
 
     leaves, output = [], io.BytesIO(worker.stdout)
