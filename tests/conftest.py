@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import sys
 import warnings
 from dataclasses import dataclass
@@ -62,3 +63,24 @@ def brief(monkeypatch):
 
     monkeypatch.setattr(run, "_VALIDATIONS", 1)
     monkeypatch.setattr(run, "Validation", lambda scenario: Validation(scenario, 1))
+
+
+@pytest.fixture
+def browse():
+    """Opens a file in Chromium, offline. The test fails on any error, dialog or other request."""
+    from playwright.sync_api import sync_playwright
+
+    names = "chromium", "chromium-browser", "google-chrome"
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if chromium is None:
+        pytest.skip("needs Chromium on the PATH")
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
+        page.on("dialog", lambda dialog: (faults.append("dialog"), dialog.dismiss()))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda asked: asked.url.startswith("file:") or faults.append(asked.url))
+        yield lambda path: page.goto(path.absolute().as_uri()) and page
+    assert faults == []

@@ -1,17 +1,23 @@
 import csv
 import dataclasses
+import itertools
 import json
+import re
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
-from playwright.sync_api import sync_playwright
+from rich.console import Console
 
-from support import ROOT
-from twr_agents import make_agent
+import publish
+from support import ROOT, SMALL
+from twr_agents import make_agent, solve_many
 from twr_agents.evaluation import play
+from twr_bench.reports import terminal
+from twr_bench.scoring import SUITE_TITLES, standings
 from twr_bench.scoring.leaderboard import read_results, tables
 from twr_bench.scoring.results import Result, SuiteRecord
 from twr_bench.scoring.statistics import bootstrap_means, interval
@@ -91,13 +97,15 @@ def test_unlike_results_never_share_a_table(twr):
         lambda text: "",
         lambda text: '{"name": "a package"}',
         lambda text: "[1, 2]",
-        lambda text: text.replace('"version": 2', '"version": 3'),
-        lambda text: text.replace('"version": 2', '"version": 1').replace('"rate": [', '"x": ['),
+        lambda text: text.replace('"version": 3', '"version": 4'),
+        lambda text: text.replace('"version": 3', '"version": 1').replace('"rate": [', '"x": ['),
         lambda text: text.replace('"name": "rate"', '"name": "other"'),
         lambda text: text.replace('"decimals": 3', '"decimals": 999999999'),
         lambda text: text.replace('"rate": [', '"rate": [1, '),
         lambda text: text.replace(repr(BEST[0].item()), "NaN"),
         lambda text: text.replace('"training": {}', '"training": {"curve": "x"}'),
+        lambda text: text.replace('"passes": []', '"passes": [[1, "x"]]'),
+        lambda text: text.replace('"name": null', '"name": 3'),
         lambda text: text.replace('"agent": "oracle"', '"agent": null'),
     ],
 )
@@ -138,34 +146,136 @@ def test_names_stay_text_in_the_terminal_markdown_and_csv(reports):
         assert [float(row["rate"]) for row in csv.DictReader(file)][:200] == BEST.tolist()
 
 
-def test_the_page_sorts_works_offline_and_fits_a_phone(reports):
-    chromium = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if chromium is None:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(offline=True)
-        events = []
-        page.on("dialog", lambda dialog: (events.append("dialog"), dialog.dismiss()))
-        page.on("pageerror", lambda error: events.append(error))
-        page.on("request", lambda request: events.append(request.url))
-        address = Path("site/leaderboard.html").absolute().as_uri()
-        page.goto(address)
+def test_the_page_sorts_and_shows_names_as_text(reports, browse):
+    page = browse(Path("site/leaderboard.html"))
+    agents = page.locator(".ranking tbody td:nth-child(2)")
+    assert agents.all_inner_texts()[:5] == ["oracle", *NAMES]
+    assert set(NAMES) <= set(page.locator("svg text").all_text_contents())
+    assert page.locator("svg").count() == 3
+    for first in NAMES[2:]:  # By value, up and then down: as text, "9" would be last.
+        page.get_by_role("button", name="ms").click()
+        assert agents.first.inner_text() == first
 
-        agents = page.locator("tbody td:nth-child(2)")
-        assert agents.all_inner_texts()[:5] == ["oracle", *NAMES]
-        assert set(NAMES) <= set(page.locator("svg text").all_text_contents())
-        assert page.locator("svg").count() == 3
-        for first in (
-            NAMES[2],
-            NAMES[3],
-        ):  # By value, up and then down: as text, "9" would be last.
-            page.get_by_role("button", name="ms").click()
-            assert agents.first.inner_text() == first
-        page.set_viewport_size({"width": 375, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert events == [address]
+
+# Whatever sticks out of the window, of its cell or of its plot.
+CLIPPED = """() => [...document.querySelectorAll("td, th, p, h2, dd, svg text")].filter(node => {
+    const box = node.getBoundingClientRect(), frame = node.closest("svg")?.getBoundingClientRect();
+    const [left, right] = frame ? [frame.left - 2, frame.right + 2] : [0, innerWidth];
+    const overflows = !frame && node.scrollWidth > node.clientWidth + 1;
+    return box.width > 0 && (box.left < left || box.right > right || overflows);
+}).map(node => node.textContent)"""
+
+
+def test_nothing_on_the_published_page_is_clipped(twr, browse, reports):
+    assert twr("leaderboard", ROOT / "experiments/results", "a", "--out", "all").code == 0
+    page = browse(Path("all/leaderboard.html"))
+    assert page.locator("table").first.locator("tbody tr").count() == len(SUITE_TITLES) + 1
+    assert page.locator("#sweep table:visible").count() == 0
+    assert page.locator("#sweep svg").count() == 1
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    assert page.locator(".ranking td:not(:empty):not(:visible)").count() == 0
+    for unfolded, width in itertools.product(("false", "true"), (1280, 768, 375)):
+        page.evaluate(
+            f"document.querySelectorAll('input').forEach(box => box.checked = {unfolded})"
+        )
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate(CLIPPED) == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".ranking td:not(:empty):not(:visible)").count() == 0
+
+
+@pytest.mark.parametrize(
+    ("share", "verdict"),
+    [
+        (1.23, "Solved"),
+        (1.1, "Open: learning leads"),
+        (1.0, "Open: a tie"),
+        (0.9, "Open: a rule leads"),
+    ],
+)
+def test_the_overview_sets_the_best_of_each_kind_against_the_bound(tmp_path, share, verdict):
+    lucky = {"curve": [[0, 1.2], [9, 0.1]], "steps": 9}
+    save(
+        tmp_path,
+        result("net", share * BEST, kind="solver-assisted"),
+        result("worse", 0.5 * BEST, kind="learned"),
+        result("lucky", 1.2 * BEST, kind="learned", training=lucky),
+    )
+    (standing,) = standings(tables(read_results([tmp_path])))
+    assert (standing.classical.agent, standing.learned.agent) == ("oracle", "net")
+    assert standing.learned.fraction_of_bound == pytest.approx(share / 1.25)
+    assert [standing.lead[0], *standing.lead[1]] == pytest.approx([share - 1] * 3)
+    assert standing.verdict == verdict
+
+
+def test_untrained_seeds_are_marked(twr):
+    def run(name, seed, shares, steps=9):
+        curve = [[0, shares[0]], [9, shares[1]]]
+        training = {"recipe": name, "seed": seed, "steps": steps, "curve": curve}
+        return result(f"{name}{seed}", 0.2 * BEST, name=name, training=training)
+
+    mixed = run("td3", 0, (0.2, 0.1)), run("td3", 1, (0.2, 0.2)), run("td3", 2, (0.1, 0.2))
+    save("a", *mixed, run("sac", 0, (0.2, 0.1)), run("continued", 0, (0.9, 0.8), steps=99))
+    shown = twr("leaderboard", "a").out
+    assert "td3 (2 of 3 seeds untrained)" in shown
+    assert "sac (untrained)" in shown
+    assert twr("leaderboard", "a", "--json").by_agent()["continued"]["untrained_seeds"] == 0
+
+
+@pytest.mark.parametrize("width", [40, 60, 80, 100])
+def test_a_narrow_terminal_drops_columns_and_keeps_a_line_for_each_row(twr, monkeypatch, width):
+    monkeypatch.setattr(terminal, "_console", lambda: Console(width=width))
+    shown = twr("leaderboard", *(ROOT / "experiments/results").glob("fair-v1.*")).out
+    header, *rows = shown[shown.index("#  ") :].strip().splitlines()
+    assert max(map(len, shown.splitlines())) <= width
+    assert len(rows) == 1 + 9
+    assert re.match(r" *1 +oracle .*2\.29", rows[1])
+    assert "Training" not in header
+
+
+def test_entries_can_be_named(twr):
+    shutil.copytree(ROOT / "agents/twr_agents/pretrained/relay-ppo", "lr=0.1")
+    agents = "rule=epa,lr=0.1,My net = lr=0.1"
+    rows = twr("bench", "--suite", "small", "--instances", 5, "--agents", f"epa,{agents}", "--json")
+    rates = {name: row["mean_rate"] for name, row in rows.by_agent().items()}
+    assert rates.keys() == {"epa", "rule", "lr=0.1", "My net"}
+    assert (rates["rule"], rates["My net"]) == (rates["epa"], rates["lr=0.1"])
+    twr("bench", "--agents", "oracle=rra").assert_refused("a shipped agent's name")
+
+
+def test_the_oracles_curve_has_its_rate_after_each_pass(twr):
+    twr("bench", "--suite", "paper", "--instances", 5, "--agents", "epa", "--out", "a")
+    env = gym.make_vec("TwoWayRelay-v0", 5)
+    env.reset(options={"stream": STREAM, "episode": range(5)})
+    curve = Result.read(Path("a/paper-v1.oracle.result.json")).passes
+    assert [passes for passes, *_ in curve] == [1, 2, 3, 4]
+    for passes, _, rate in curve:
+        solutions = solve_many(env.get_attr("problem"), max_passes=passes)
+        assert rate == pytest.approx(np.mean([each.rate for each in solutions]), rel=1e-4)
+
+
+def test_a_result_of_version_2_opens(tmp_path):
+    save(tmp_path)
+    (path,) = tmp_path.iterdir()
+    content = json.loads(path.read_text()) | {"version": 2}
+    del content["name"], content["passes"], content["suite"]["spacing_khz"]
+    path.write_text(json.dumps(content))
+    assert Result.read(path).scores["rate"].tolist() == BEST.tolist()
+
+
+def test_publishing_trains_scores_and_resumes(monkeypatch, twr, brief):
+    Path("experiments/results").mkdir(parents=True)
+    entry = publish.Entry("small", "stock", f"--env {SMALL} --steps 1", seeds=2)
+    monkeypatch.setattr(publish, "TRAINED", [entry])
+    monkeypatch.setattr(publish, "SHIPPED", {"small": "epa"})
+    said = []
+    monkeypatch.setattr(publish, "twr", lambda *words: said.append(twr(*words)))
+    for _ in range(2):
+        publish.train()
+        publish.score()
+    assert [each.code for each in said] == [0] * 6
+    assert said[-1].err.count("Reusing") == 4
+    assert twr("leaderboard", "experiments/results", "--json").by_agent()["stock"]["seeds"] == 2
 
 
 def test_the_published_results_are_whole():

@@ -18,9 +18,9 @@ def oracle_rule(problems: Problems, watch: Watch) -> Decisions:
     return Options().solve(problems, watch).decisions
 
 
-def quick_rule(problems: Problems, watch: Watch) -> Decisions:
+def quick_rule(problems: Problems, watch: Watch, passes: int = 1) -> Decisions:
     """One pass already gives 99% of the oracle's rate on the paper's cell."""
-    return Options(max_passes=1).solve(problems, watch).decisions
+    return Options(max_passes=passes).solve(problems, watch).decisions
 
 
 def subgradient_rule(problems: Problems, watch: Watch) -> Decisions:

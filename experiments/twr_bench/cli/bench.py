@@ -20,7 +20,8 @@ from twr_gym.paths import user_path
 _AGENTS_HELP = f"""Comma-separated. Each is a name ({", ".join(SHIPPED_AGENTS)}, or
 one that an installed package or the env's module adds), a folder from `twr train`,
 `module:attribute`, `file.py:attribute`, or `sb3:model.zip`. The last form unpickles the model and
-its VecNormalize file, which runs their code: use it only on files you trust."""
+its VecNormalize file, which runs their code: use it only on files you trust. To name an entry, put
+`NAME=` in front."""
 
 
 @options.reads_a_file

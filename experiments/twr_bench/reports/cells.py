@@ -5,23 +5,36 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from twr_agents.registry import SHIPPED_AGENTS
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring import Row, Table
+from twr_bench.scoring import Row, Standing, Table
 from twr_gym import Metric
+from twr_gym.labels import counted
 
 
 class Cell(NamedTuple):
-    text: str
+    """`detail`, such as an interval, follows the `value` where there is room."""
+
+    value: str
     order: float | str | None
+    detail: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.value} {self.detail}".rstrip()
+
+
+# Where room is short, columns go in the reverse of this order.
+ESSENTIAL, MAIN, USEFUL, MINOR = range(4)
 
 
 class Column(NamedTuple):
-    """`cell` gives None where the column does not apply. Terminals show the `essential` ones."""
+    """`cell` gives None where the column does not apply."""
 
     title: str
     cell: Callable[[Row], Cell | None]
+    priority: int = MINOR
     is_text: bool = False
-    essential: bool = False
 
 
 def _number(value: float | None, style: str) -> Cell | None:
@@ -33,7 +46,7 @@ def _with_interval(
 ) -> Cell | None:
     if value is None or span is None:
         return None
-    return Cell(f"{value:{style}} [{span[0]:{style}}, {span[1]:{style}}]", value)
+    return Cell(f"{value:{style}}", value, f"[{span[0]:{style}}, {span[1]:{style}}]")
 
 
 def _milliseconds(value: float | None) -> Cell | None:
@@ -43,32 +56,43 @@ def _milliseconds(value: float | None) -> Cell | None:
 def _seeds(row: Row) -> Cell | None:
     if row.seed_range is None:
         return None
-    return Cell(f"{row.seeds}: {row.seed_range[0]:.1%} to {row.seed_range[1]:.1%}", row.seeds)
+    return Cell(str(row.seeds), row.seeds, "({:.1%} to {:.1%})".format(*row.seed_range))
 
 
 def _training(row: Row) -> Cell | None:
+    """Shipped weights were not trained in this run, so their time would not compare."""
     if row.training_steps is None:
         return None
-    minutes = "" if row.training_seconds is None else f", {row.training_seconds / 60:.1f} min"
-    return Cell(f"{row.training_steps / 1000:,.0f}k steps{minutes}", row.training_steps)
+    minutes = "" if row.training_seconds is None else f"({row.training_seconds / 60:.1f} min)"
+    is_shipped = row.runs[0].agent in SHIPPED_AGENTS
+    steps = f"{row.training_steps / 1000:,.0f}k steps"
+    return Cell(steps, row.training_steps, "(shipped)" if is_shipped else minutes)
 
 
+def agent_cell(row: Row) -> Cell:
+    """A run that never improved is scored with its first weights, and must say so."""
+    name, untrained = visible(row.agent), row.untrained_seeds
+    part = "" if untrained == row.seeds else f"{untrained} of {row.seeds} seeds "
+    return Cell(name, name, f"({part}untrained)" if untrained else "")
+
+
+OVERVIEW = "Task", "Best classical", "Best learned", "Lead of learning [95%]", "State"
 _NAME_COLUMNS = [
-    Column("#", lambda row: Cell(f"{row.rank}{'=' if row.tied else ''}", row.rank), essential=True),
-    Column("Agent", lambda row: Cell(visible(row.agent), visible(row.agent)), True, True),
-    Column("Kind", lambda row: Cell(row.kind, row.kind), True, True),
+    Column("#", lambda row: Cell(f"{row.rank}{'=' if row.tied else ''}", row.rank), ESSENTIAL),
+    Column("Agent", agent_cell, ESSENTIAL, is_text=True),
+    Column("Kind", lambda row: Cell(row.kind, row.kind), USEFUL, is_text=True),
 ]
-_COMMON_COLUMNS = [
-    Column(
-        "Mean rate [95%]",
-        lambda row: _with_interval(row.mean_rate, row.rate_interval, ".3f"),
-        essential=True,
-    ),
-    Column("Mbit/s", lambda row: _number(row.mean_rate_mbit_s, ".4g"), essential=True),
-    Column("Of oracle", lambda row: _number(row.fraction_of_oracle, ".2%"), essential=True),
-    Column("Of bound", lambda row: _number(row.fraction_of_bound, ".2%")),
+_RATE = Column(
+    "Mean rate [95%]",
+    lambda row: _with_interval(row.mean_rate, row.rate_interval, ".3f"),
+    ESSENTIAL,
+)
+_OF_ORACLE = Column("Of oracle", lambda row: _number(row.fraction_of_oracle, ".2%"), MAIN)
+_OTHER_COLUMNS = [
+    Column("Of bound", lambda row: _number(row.fraction_of_bound, ".2%"), MAIN),
+    Column("Mbit/s", lambda row: _number(row.mean_rate_mbit_s, ".4g"), USEFUL),
     Column("5th pct.", lambda row: _number(row.fifth_percentile_share, ".1%")),
-    Column("ms", lambda row: _milliseconds(row.decision_ms), essential=True),
+    Column("ms", lambda row: _milliseconds(row.decision_ms), USEFUL),
     Column("ms, batched", lambda row: _milliseconds(row.batched_decision_ms)),
     Column(
         "Lead over next [95%]",
@@ -79,21 +103,23 @@ _COMMON_COLUMNS = [
 ]
 
 
-def _metric_columns(metrics: Sequence[Metric]) -> Iterator[Column]:
-    """The task's own. The rate has its place among the common ones."""
+def _score_columns(metrics: Sequence[Metric]) -> Iterator[Column]:
+    """The metric that ranks, and then the rate and the task's others."""
     ranking, *others = metrics
-    if ranking.name != "rate":
+    if ranking.name == "rate":
+        yield from (_RATE, _OF_ORACLE)
+    else:
         title, style = visible(ranking.title), f".{ranking.decimals}f"
         yield Column(
             f"{title} [95%]",
             lambda row: _with_interval(row.score, row.score_interval, style),
-            essential=True,
+            ESSENTIAL,
         )
         yield Column(
-            f"{title}, of oracle",
-            lambda row: _number(row.score_fraction_of_oracle, ".2%"),
-            essential=True,
+            f"{title}, of oracle", lambda row: _number(row.score_fraction_of_oracle, ".2%"), MAIN
         )
+        yield _RATE._replace(priority=USEFUL)
+        yield _OF_ORACLE._replace(title="Rate, of oracle", priority=MINOR)
     for metric in others:
         if metric.name != "rate":
             yield Column(visible(metric.title), functools.partial(_mean, metric))
@@ -105,19 +131,36 @@ def _mean(metric: Metric, row: Row) -> Cell | None:
 
 def grid(table: Table) -> tuple[list[Column], list[list[Cell]]]:
     """The columns that apply to some row, and each row's cells."""
-    possible = *_NAME_COLUMNS, *_metric_columns(table.suite.metrics), *_COMMON_COLUMNS
+    possible = *_NAME_COLUMNS, *_score_columns(table.suite.metrics), *_OTHER_COLUMNS
     columns = [column for column in possible if any(map(column.cell, table.rows))]
-    if table.suite.ranking.name != "rate":  # The table's other shares are of the ranking metric.
-        columns = [
-            c._replace(title=c.title.replace("Of oracle", "Rate, of oracle")) for c in columns
-        ]
     cells = [[column.cell(row) or Cell("", None) for column in columns] for row in table.rows]
     return columns, cells
 
 
+def overview_cells(standing: Standing) -> list[Cell]:
+    """Under the headings in `OVERVIEW`."""
+
+    def entry(row: Row | None) -> Cell:
+        if row is None:
+            return Cell("none", None)
+        share = row.fraction_of_bound
+        if share is None:
+            return Cell(f"{row.score:.4g}", None, f"({visible(row.agent)})")
+        return Cell(f"{share:.{2 if share > 0.999 else 1}%}", share, f"({visible(row.agent)})")
+
+    lead = _with_interval(*standing.lead, "+.1%") if standing.lead else None
+    return [
+        Cell(visible(standing.title), None, f"({visible(standing.table.suite.name)})"),
+        entry(standing.classical),
+        entry(standing.learned),
+        lead or Cell("", None),
+        Cell(standing.verdict, None),
+    ]
+
+
 def caption(table: Table) -> str:
     suite = table.suite
-    count = f"{suite.instances:,} instances"
+    count = counted(suite.instances, "instance")
     if suite.instances < suite.size:
         count = f"partial run, the first {suite.instances:,} of {suite.size:,} instances"
     text = f"{visible(suite.description)}; {count}."

@@ -7,10 +7,10 @@ import jinja2
 from markupsafe import Markup
 
 from twr_agents.files import write_atomically
-from twr_bench.reports import figures, text
-from twr_bench.reports.cells import caption, grid
+from twr_bench.reports import charts, figures, text
+from twr_bench.reports.cells import OVERVIEW, caption, grid, overview_cells
 from twr_bench.reports.escaping import visible
-from twr_bench.scoring import Table
+from twr_bench.scoring import SOLVED_SHARE, SWEEP, Table, standings
 
 
 def write_reports(tables: list[Table], folder: Path) -> Path:
@@ -30,46 +30,41 @@ def html(tables: list[Table]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["visible"] = visible
-    sections, drawn = [], set[str]()
-    for table in tables:
-        columns, cells = grid(table)
-        sections.append(
-            {
-                "table": table,
-                "caption": caption(table),
-                "columns": columns,
-                "cells": cells,
-                "charts": _charts(table, drawn),
-            }
-        )
-    return environment.get_template("page.html.jinja").render(sections=sections)
+    drawn: set[str] = set()
+    swept = [table for table in tables if table.suite.name in SWEEP]
+    tasks = standings(tables)
+    return environment.get_template("page.html.jinja").render(
+        headings=OVERVIEW,
+        overview=[(each.table.suite.name, overview_cells(each)) for each in tasks],
+        tasks=[(each, _inline(_charts(each.table, drawn))) for each in tasks],
+        swept=swept,
+        sweep_charts=_inline([charts.sweep(swept)] if any(len(t.rows) > 1 for t in swept) else []),
+        solved_share=SOLVED_SHARE,
+        grid=grid,
+        caption=caption,
+    )
 
 
-def _charts(table: Table, drawn: set[str]) -> list[tuple[str, Markup]]:
-    """A learning curve appears once, beside the first suite that has its agent."""
-    ranking = table.suite.ranking
-    charts = {
-        f"{visible(ranking.title)} against time per decision": figures.score_against_time_figure(
-            table.rows, ranking
-        ),
-    }
-    if all(row.shares.size for row in table.rows):
-        title = "Share of the oracle: median, quartiles, 5th and 95th percentiles"
-        charts[title] = figures.share_distribution_figure(table.rows)
+def _charts(table: Table, drawn: set[str]) -> list[tuple[str, Any]]:
+    """A learning curve appears once, under the first and least trained agent that has its run."""
+    found = [charts.distance_against_time(table)] if any(r.decision_ms for r in table.rows) else []
+    if len(table.rows) > 1 and all(row.shares.size for row in table.rows):
+        found.append(charts.spread_over_instances(table))
     curves = {}
-    for row in table.rows:
+    for row in sorted(table.rows, key=lambda row: row.training_steps or 0):
         runs = [run.training for run in row.runs if run.training.get("curve")]
         commands = {training.get("command", row.agent) for training in runs}
         if commands - drawn:
             curves[row.agent] = [training["curve"] for training in runs]
         drawn |= commands
-    if curves:
-        title = "Learning curves, each on its own training env, a line for each seed"
-        charts[title] = figures.learning_curve_figure(curves, epa_share=None)
-    return [(title, _inline(figure)) for title, figure in charts.items()]
+    return [*found, charts.learning_curves(curves)] if curves else found
 
 
-def _inline(figure: Any) -> Markup:
+def _inline(titled: list[tuple[str, Any]]) -> list[tuple[str, Markup]]:
+    return [(title, _svg(figure)) for title, figure in titled]
+
+
+def _svg(figure: Any) -> Markup:
     svg = figures.rendered(figure, "svg").decode()  # Matplotlib escapes the text in it.
     tag, _, body = svg[svg.index("<svg") :].partition(">")
     view_box = tag[tag.index("viewBox") :].split('"')[1]

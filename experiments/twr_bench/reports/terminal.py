@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import rich.box
 import rich.table
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from twr_bench.reports.cells import caption, grid
+from twr_bench.reports.cells import ESSENTIAL, MAIN, caption, grid
 from twr_bench.reports.escaping import visible
 from twr_bench.scoring import Table
 
@@ -18,25 +19,24 @@ def print_rows(header: Sequence[str], rows: Iterable[Sequence[str]], text_column
 
 
 def print_table(table: Table) -> None:
-    """The essential columns, and as many of the others as fit."""
+    """As many columns as fit, by priority. Only the essential ones are ever wrapped."""
     console, (columns, cells) = _console(), grid(table)
-    widths = [
-        2 + max(len(column.title), *(len(row[n].text) for row in cells))
-        for n, column in enumerate(columns)
-    ]
-    kept = [n for n, column in enumerate(columns) if column.essential]
-    for n in range(len(columns)):
-        if n not in kept and widths[n] + sum(widths[m] for m in kept) <= console.width:
+    texts = [[column.title, *(row[n].text for row in cells)] for n, column in enumerate(columns)]
+
+    def fits(places: Iterable[int]) -> bool:
+        return sum(2 + max(map(cell_len, texts[n])) for n in places) <= console.width
+
+    if not fits(n for n, column in enumerate(columns) if column.priority <= MAIN):
+        for n in (n for n, column in enumerate(columns) if column.title.endswith(" [95%]")):
+            texts[n] = [texts[n][0].removesuffix(" [95%]"), *(row[n].value for row in cells)]
+    kept: list[int] = []
+    for n in sorted(range(len(columns)), key=lambda n: columns[n].priority):
+        if columns[n].priority == ESSENTIAL or fits([*kept, n]):
             kept = sorted([*kept, n])
 
-    shown = _rich_table(
-        [columns[n].title for n in kept],
-        [columns[n].is_text for n in kept],
-        ([row[n].text for n in kept] for row in cells),
-    )
-    shown.width = sum(widths[n] for n in kept)  # A narrow terminal wraps lines; nothing is cut.
+    header, *rows = zip(*(texts[n] for n in kept), strict=True)
     console.print(Text.assemble((visible(table.suite.name), "bold"), ": ", caption(table)))
-    console.print(shown, crop=False)
+    console.print(_rich_table(header, [columns[n].is_text for n in kept], rows))
     console.print()
 
 
@@ -45,7 +45,7 @@ def _rich_table(
 ) -> rich.table.Table:
     table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
     for title, left in zip(header, is_text, strict=True):
-        table.add_column(Text(title), justify="left" if left else "right")
+        table.add_column(Text(title), justify="left" if left else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
     return table

@@ -2,16 +2,19 @@
 
 from typing import Any
 
-from twr_bench.reports.cells import caption, grid
+from twr_bench.reports.cells import OVERVIEW, caption, grid, overview_cells
 from twr_bench.reports.escaping import csv_text, markdown_literal, visible
-from twr_bench.scoring import Table
+from twr_bench.scoring import Table, standings
 
 
 def markdown(tables: list[Table]) -> str:
     lines = [
         "# twr-gym leaderboard",
         "",
-        "Rates are in bit/s/Hz, summed over the pairs. `=` marks a tie.",
+        "Rates are in bit/s/Hz, summed over the subcarrier pairs, and `=` marks a tie. The first",
+        "table has each task's best agents, as shares of a proved upper bound.",
+        "",
+        *overview_markdown(tables),
     ]
     for table in tables:
         columns, cells = grid(table)
@@ -29,8 +32,19 @@ def markdown(tables: list[Table]) -> str:
             rows.append(
                 [markdown_literal(c.text) if column.is_text else c.text for column, c in pairs]
             )
-        lines += [f"| {' | '.join(row)} |" for row in rows]
+        lines += map(_line, rows)
     return "\n".join(lines) + "\n"
+
+
+def overview_markdown(tables: list[Table]) -> list[str]:
+    rows = [list(OVERVIEW), [":--", ":--", ":--", "--:", ":--"]]
+    for *texts, lead, state in map(overview_cells, standings(tables)):
+        rows.append([*(markdown_literal(cell.text) for cell in texts), lead.text, state.text])
+    return list(map(_line, rows)) if rows[2:] else []
+
+
+def _line(cells: list[str]) -> str:
+    return f"| {' | '.join(cells)} |"
 
 
 def _heading(title: str) -> str:

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from twr_agents.evaluation import Scores, batch_size
+from twr_agents.classical import RuleAgent, quick_rule
+from twr_agents.evaluation import Scores, batch_size, play
 from twr_agents.files import write_atomically
 from twr_bench.outside import reason_of
 from twr_bench.running.chunks import Chunk, Failure, joined, score_chunk, use_one_thread
@@ -23,7 +24,9 @@ from twr_bench.running.executors import Pool
 from twr_bench.running.timing import time_decisions
 from twr_bench.scoring import (
     KINDS,
+    STREAM,
     SUFFIX,
+    SUITE_TITLES,
     Result,
     Suite,
     SuiteRecord,
@@ -31,6 +34,7 @@ from twr_bench.scoring import (
     result_path,
 )
 
+_PASSES = 1, 2, 3, 4
 _PACKAGES = ("twr-gym", "gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3")
 
 
@@ -75,13 +79,13 @@ class Benchmark:
                 )
         for contestant in contestants:
             if saved := self._saved(contestant):
-                path = result_path(self.out, self.suite.name, contestant.label)
+                path = result_path(self.out, self.suite.name, contestant.typed)
                 is_current = saved.release == _versions()["twr-gym"]
                 origin = "" if is_current else f", from release {saved.release}"
                 if saved.digest != contestant.digest(self.suite.scenario):
                     if is_current or not contestant.is_shipped:
                         raise FileExistsError(
-                            f"{path} is of {contestant.label!r} from before its files changed; "
+                            f"{path} is of {contestant.typed!r} from before its files changed; "
                             "choose another --out, or remove that result."
                         )
                     origin += " and of that release's weights, not today's"
@@ -98,7 +102,7 @@ class Benchmark:
             agent: Any = contestant.build(self.suite.scenario)
             digest = contestant.digest(self.suite.scenario)
         except (Exception, SystemExit) as error:
-            return Failure(contestant.label, None, reason_of(error))
+            return Failure(contestant.typed, None, reason_of(error))
         use_one_thread()
 
         key = f"{self.suite.fingerprint}-{self.suite.instances}-{digest}"
@@ -108,15 +112,16 @@ class Benchmark:
         try:  # The workers are idle now, and a failure on the suite has had its turn to show.
             decision_ms, batched_ms = time_decisions(agent, self.suite.scenario)
         except Exception as error:
-            return Failure(contestant.label, None, f"while being timed, {reason_of(error)}")
+            return Failure(contestant.typed, None, f"while being timed, {reason_of(error)}")
 
         training = dict(getattr(agent, "training", {}))
         if contestant.is_shipped:
             training.pop("recipe", None)  # A shipped agent is its own entry, not a seed of one.
         kind = getattr(agent, "kind", None)
         result = Result(
-            self.record, contestant.label, kind if kind in KINDS else "unmarked", digest,
+            self.record, contestant.typed, kind if kind in KINDS else "unmarked", digest,
             decision_ms, batched_ms, training, self.command, _versions(), scores,
+            contestant.name, self._passes() if contestant.typed == "oracle" else [],
         )  # fmt: skip
         if self.out:
             result.write(self.out)
@@ -125,8 +130,24 @@ class Benchmark:
                 (self.out / ".chunks").rmdir()
         return result
 
+    def _passes(self) -> list[list[float]]:
+        """The oracle's curve, for the page. Only a frozen suite is known to be quick enough."""
+        suite, scenario = self.suite, self.suite.scenario
+        is_limit = scenario.task.is_solved_by_oracle and scenario.has_perfect_csi
+        if not (self.out and is_limit and suite.name in SUITE_TITLES):
+            return []
+        everything, step, curve = range(suite.instances), batch_size(scenario), []
+        for passes in _PASSES:
+            agent = RuleAgent(scenario, functools.partial(quick_rule, passes=passes))
+            parts = [
+                play(agent, scenario, STREAM, everything[n:][:step]) for n in everything[::step]
+            ]
+            rate = float(joined(parts)["rate"].mean())
+            curve.append([passes, time_decisions(agent, scenario)[0], rate])
+        return curve
+
     def _saved(self, contestant: Contestant) -> Result | None:
-        path = self.out and result_path(self.out, self.suite.name, contestant.label)
+        path = self.out and result_path(self.out, self.suite.name, contestant.typed)
         return Result.read(path) if path and path.exists() else None
 
     def _score(

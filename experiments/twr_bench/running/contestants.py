@@ -13,7 +13,7 @@ import numpy as np
 import twr_agents
 from twr_agents.agent import Agent
 from twr_agents.pretrained import PRETRAINED, weights_folders
-from twr_agents.registry import SHIPPED_AGENTS, agent_factory
+from twr_agents.registry import SHIPPED_AGENTS, agent_factory, agent_names
 from twr_bench.outside import make_importable, reason_of, source_files
 from twr_bench.running.sb3_zips import open_sb3, sb3_files
 from twr_gym import Scenario
@@ -34,18 +34,21 @@ class Contestant:
     """An agent as named on the command line. It pickles, so workers can build their own.
 
     Attributes:
-        label: As typed.
+        label: As typed, without the name.
         form: "name", "folder", "sb3", "file" or "module".
         home: The folder that the label's paths and modules are relative to.
+        name: What the user calls its entry, from ``name=label``.
     """
 
     label: str
     form: str
     home: Path
+    name: str | None = None
 
     @classmethod
-    def parse(cls, label: str) -> "Contestant":
-        if label in twr_agents.agent_names():
+    def parse(cls, typed: str) -> "Contestant":
+        name, label = _name_and_label(typed)
+        if label in agent_names():
             form = "name"
         elif label and user_path(label).is_dir():
             form = "folder"
@@ -55,10 +58,10 @@ class Contestant:
             form = "file" if label.rpartition(":")[0].endswith(".py") else "module"
         else:
             raise ValueError(
-                f"{unknown_name('agent', label, twr_agents.agent_names())} Or give a `twr train` "
+                f"{unknown_name('agent', label, agent_names())} Or give a `twr train` "
                 "folder, module:attribute, file.py:attribute or sb3:model.zip."
             )
-        contestant = cls(label, form, Path.cwd())
+        contestant = cls(label, form, Path.cwd(), name)
         try:
             files = contestant._sources(Scenario())
             if form == "sb3":
@@ -81,6 +84,10 @@ class Contestant:
         if callable(found) and (isinstance(found, type) or not hasattr(found, "predict")):
             found = found(_env(scenario))
         return self._own(found)
+
+    @property
+    def typed(self) -> str:
+        return f"{self.name}={self.label}" if self.name else self.label
 
     @property
     def is_shipped(self) -> bool:
@@ -137,6 +144,17 @@ class Contestant:
                 del sys.modules[alias]
                 raise
         return sys.modules[alias]
+
+
+def _name_and_label(typed: str) -> tuple[str | None, str]:
+    """A path may have "=" in it too, as runs/lr=0.1 does."""
+    name, _, label = map(str.strip, typed.partition("="))
+    is_path = any(user_path(path).exists() for path in (typed, typed.rpartition(":")[0]) if path)
+    if not (name and label) or is_path or set(name) & set(":/\\") or typed in agent_names():
+        return None, typed
+    if name in SHIPPED_AGENTS:
+        raise ValueError(f"{name!r} is a shipped agent's name; give {label!r} another.")
+    return name, label
 
 
 class OneAtATime:

@@ -39,19 +39,21 @@ class Plan:
             benchmark = Benchmark(suite, out, command)
             self.notes += [suite.contents.summary] if suite.contents else []
             self.notes += benchmark.check(contestants)
-            self._shown.update(shown)
+            self._shown.update(
+                c.typed for c in contestants if c.typed != "oracle" or "oracle" in shown
+            )
             self._entries += [(benchmark, contestant) for contestant in contestants]
 
     def run(self, pool: Pool, progress: Progress) -> tuple[list[Table], list[Failure]]:
         results, failures = {}, []
         for benchmark, contestant in self._entries:
             suite = benchmark.suite
-            with progress(f"{suite.name}: {contestant.label}", suite.instances) as advance:
+            with progress(f"{suite.name}: {contestant.typed}", suite.instances) as advance:
                 outcome = benchmark.run(contestant, pool, advance)
             if isinstance(outcome, Failure):
                 failures.append(outcome)
             else:
-                results[result_path(benchmark.out or Path(), suite.name, contestant.label)] = (
+                results[result_path(benchmark.out or Path(), suite.name, contestant.typed)] = (
                     outcome
                 )
         return tables(results, only=self._shown), failures

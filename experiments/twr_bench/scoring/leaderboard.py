@@ -14,9 +14,18 @@ from twr_bench.scoring.suites import SUITE_NAMES
 
 @dataclass(frozen=True)
 class Table:
-    suite: SuiteRecord
+    """A suite's ranked entries, and the oracle's result even if it has no row."""
+
     rows: list[Row]
-    bound: tuple[str, float] | None
+    oracle: Result
+
+    @property
+    def suite(self) -> SuiteRecord:
+        return self.oracle.suite
+
+    @property
+    def bound(self) -> tuple[str, float] | None:
+        return self.oracle.bound
 
 
 def read_results(places: Iterable[Path]) -> dict[Path, Result]:
@@ -73,7 +82,7 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
             raise ValueError(
                 f"{path} disagrees with another result of {result.agent!r}; keep one of them."
             )
-        if result.bound and not twin.bound:  # 0.1 had none under fairness.
+        if (result.bound and not twin.bound) or (result.passes and not twin.passes):  # As in 0.1.
             distinct[result.agent, result.digest] = result
 
     oracle = next((result for result in distinct.values() if result.agent == "oracle"), None)
@@ -83,21 +92,22 @@ def _table(results: dict[Path, Result], only: Collection[str] | None) -> Table:
             "folder that `twr bench --out` wrote."
         )
     shown = [result for result in distinct.values() if only is None or result.agent in only]
-    return Table(oracle.suite, ranked_rows(_entries(shown), oracle), oracle.bound)
+    return Table(ranked_rows(_entries(shown), oracle), oracle)
 
 
 def _entries(results: list[Result]) -> dict[str, list[Result]]:
-    """Runs of `twr train` that differ only in their seeds are one entry."""
-    groups: dict[tuple[str, ...], list[Result]] = defaultdict(list)
+    """Runs of `twr train` that differ only in their seeds are one entry, unless named apart."""
+    groups: dict[tuple[str | None, ...], list[Result]] = defaultdict(list)
     for result in results:
         recipe = result.training.get("recipe")
-        runs = groups[(recipe,) if recipe else (result.agent, result.digest)]
+        runs = groups[(recipe, result.name) if recipe else (result.agent, result.digest)]
         # The same seed again, say under another spelling of its path, is no further evidence.
         if all(run.training.get("seed") != result.training.get("seed") for run in runs):
             runs.append(result)
     entries: dict[str, list[Result]] = {}
     for runs in groups.values():
-        name = runs[0].training.get("name", runs[0].agent) if len(runs) > 1 else runs[0].agent
+        first = runs[0]
+        name = first.name or (first.training.get("name") if len(runs) > 1 else None) or first.agent
         unique, copies = name, 1
         while unique in entries:
             copies += 1

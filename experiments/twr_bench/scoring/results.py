@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from twr_gym import Metric
 from twr_gym.tasks import BOUNDS, SHIPPED_TASKS, score_names
 
 SUFFIX = ".result.json"
-_FORMAT = "twr-gym result", 2
+_FORMAT = "twr-gym result", 3
 KINDS = ("classical", "learned", "solver-assisted", "unmarked")
 
 
@@ -51,6 +51,8 @@ class Result:
         decision_ms: Median time of one decision.
         batched_ms: Time per decision within a batch, if the agent takes batches.
         training: From the model's card, if it has one.
+        name: The one that its user gave the entry, if any.
+        passes: The oracle's [passes, milliseconds, mean rate] when it is stopped early.
     """
 
     suite: SuiteRecord
@@ -63,11 +65,21 @@ class Result:
     command: str
     versions: dict[str, str]
     scores: Scores
+    name: str | None = None
+    passes: list[list[float]] = field(default_factory=list)
 
     @property
     def release(self) -> str:
         """Of twr-gym, which scored it."""
         return self.versions.get("twr-gym", "unknown")
+
+    @property
+    def is_untrained(self) -> bool:
+        """Whether its run kept the weights that it began with, since none validated better."""
+        curve = self.training.get("curve")
+        if not curve or self.training.get("steps", 0) > curve[-1][0]:  # It began from another run.
+            return False
+        return max(curve, key=lambda point: point[1])[0] == 0
 
     @property
     def bound(self) -> tuple[str, float] | None:
@@ -83,7 +95,7 @@ class Result:
 
     @classmethod
     def read(cls, path: Path) -> "Result":
-        content = read_document(path, *_FORMAT, {1: _with_metrics})
+        content = read_document(path, *_FORMAT, {1: _with_metrics, 2: dict})
         try:
             scores = {name: np.array(v, dtype=np.float64) for name, v in content["scores"].items()}
             metrics = tuple(Metric(**metric) for metric in content["suite"].pop("metrics"))
@@ -98,11 +110,12 @@ class Result:
     def _is_sound(self) -> bool:
         suite, training = self.suite, self.training
         texts = [self.agent, self.digest, self.command, suite.name, suite.description]
-        texts += [suite.fingerprint, *self.versions.values()]
+        texts += [self.name or "", suite.fingerprint, *self.versions.values()]
         texts += [training.get(name, "") for name in ("name", "recipe", "command")]
         numbers = [self.decision_ms, self.batched_ms or 0, suite.spacing_khz or 0]
         numbers += [training.get(name, 0) for name in ("steps", "seconds", "seed")]
         numbers += [n for steps, share in training.get("curve", []) for n in (steps, abs(share))]
+        numbers += [n for passes, ms, rate in self.passes for n in (passes, ms, rate)]
         return (
             all(isinstance(text, str) for text in texts)
             and all(math.isfinite(number) and number >= 0 for number in numbers)

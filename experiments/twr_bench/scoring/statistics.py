@@ -46,6 +46,7 @@ class Row:
     score_fraction_of_oracle: float
     metrics: dict[str, float]
     mean_rate_mbit_s: float | None
+    untrained_seeds: int
     shares: Floats = field(repr=False)
     runs: Sequence[Result] = field(repr=False)
 
@@ -83,6 +84,16 @@ def interval(resampled: Floats) -> Interval:
     """The central 95%."""
     low, high = np.percentile(resampled, [2.5, 97.5]).tolist()
     return low, high
+
+
+def relative_lead(row: Row, other: Row) -> tuple[float, Interval]:
+    """One entry's score over another's, less 1, with its paired interval."""
+    ours, theirs = (
+        bootstrap_means(np.array([run.scores[each.ranked_by] for run in each.runs]), each.agent)
+        for each in (row, other)
+    )
+    lead = float(share_of_oracle(row.score, other.score)) - 1
+    return lead, interval(share_of_oracle(ours, theirs) - 1)
 
 
 def ranked_rows(entries: dict[str, list[Result]], oracle: Result) -> list[Row]:
@@ -147,6 +158,7 @@ def _row(name: str, runs: list[Result], oracle: Result, reference: Floats) -> tu
         score_fraction_of_oracle=float(np.mean(by_seed)),
         metrics={each.name: float(stacked(each.name).mean()) for each in oracle.suite.metrics},
         mean_rate_mbit_s=mbit_s(float(rates.mean()), spacing) if spacing else None,
+        untrained_seeds=sum(run.is_untrained for run in runs),
         shares=shares.ravel(),
         runs=runs,
     )

@@ -15,20 +15,33 @@ from twr_gym.numerics import one_of, whole_number
 from twr_gym.registration import DEFAULT_ENV_ID, scenario_for, spec_for
 
 SWEEP_POWERS_DB = range(0, 31, 5)
+SWEEP = {f"sweep-{db}db-v1": db for db in SWEEP_POWERS_DB}
 
 # Name: (env id, keywords, instances). The sweep has the paper's channels at each power.
 _FROZEN: dict[str, tuple[str, dict[str, Any], int]] = {
     "paper-v1": (DEFAULT_ENV_ID, {}, 3000),
     "small-v1": ("TwoWayRelaySmall-v0", {}, 1000),
     "large-v1": ("TwoWayRelayLarge-v0", {}, 100),
+    "3gpp-etu-v1": (DEFAULT_ENV_ID, {"profile": "3gpp-etu"}, 1000),
     "fair-v1": ("TwoWayRelayFair-v0", {}, 60),
     "delayed-v1": ("TwoWayRelayDelayed-v0", {}, 5000),
-    "3gpp-etu-v1": (DEFAULT_ENV_ID, {"profile": "3gpp-etu"}, 1000),
     "battery-v1": ("TwoWayRelayBattery-v0", {}, 200),
     "deadline-v1": ("TwoWayRelayDeadline-v0", {}, 200),
     "tracking-v1": ("TwoWayRelayTracking-v0", {}, 200),
-} | {f"sweep-{db}db-v1": (DEFAULT_ENV_ID, {"relay_power_db": db}, 500) for db in SWEEP_POWERS_DB}
+} | {name: (DEFAULT_ENV_ID, {"relay_power_db": db}, 500) for name, db in SWEEP.items()}
 SUITE_NAMES = list(_FROZEN)
+# What sets each suite apart, for the overview. The sweep has none, and gets one plot instead.
+SUITE_TITLES = {
+    "paper-v1": "One slot, in the paper's cell",
+    "small-v1": "One slot, in a small cell",
+    "large-v1": "One slot, in a large cell",
+    "3gpp-etu-v1": "One slot, with urban multipath",
+    "fair-v1": "Fairness among the users",
+    "delayed-v1": "One outdated view of the channels",
+    "battery-v1": "Relays on harvested energy",
+    "deadline-v1": "Harvested energy, and packets that expire",
+    "tracking-v1": "A history of old and noisy channels",
+}
 
 # Every suite draws from this named stream, which no seed reaches.
 STREAM = "benchmark-v1"
@@ -72,7 +85,7 @@ class Suite:
 
 def frozen_suites(name: str, instances: int | None = None) -> list[Suite]:
     """The suites of a name. "paper" is the latest "paper-v…"; "sweep" and "all" are several."""
-    groups = {"all": SUITE_NAMES, "sweep": [n for n in SUITE_NAMES if n.startswith("sweep-")]}
+    groups = {"all": SUITE_NAMES, "sweep": list(SWEEP)}
     groups |= {full.rsplit("-", 1)[0]: [full] for full in SUITE_NAMES}
     groups |= {full: [full] for full in SUITE_NAMES}
     one_of("suite", name, groups)

@@ -99,7 +99,7 @@ class Run:
         """Write what follows from the curve: the card, the CSV and the plot."""
         settings, last = self.settings, self.curve[-1]
         unfinished = "" if last.steps >= settings.recipe.steps else f" # stopped at {last.steps}"
-        training = {
+        training: dict[str, Any] = {
             "name": settings.name,
             "recipe": settings.command(seed=False) + unfinished,
             "command": settings.command(),
@@ -112,7 +112,7 @@ class Run:
         write_card(self.folder, self._learner.architecture, training)
         lines = ["steps,seconds,share_of_oracle", *(",".join(map(str, p)) for p in self.curve)]
         write_atomically(self.folder / "curve.csv", "\n".join(lines) + "\n")
-        figure = figures.learning_curve_figure({settings.name: [training["curve"]]}, self.epa_share)
+        figure = figures.learning_curve_figure(settings.name, training["curve"], self.epa_share)
         write_atomically(self.folder / "curve.png", figures.rendered(figure, "png"))
 
     def _restore(self) -> None:

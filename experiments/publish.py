@@ -1,0 +1,111 @@
+"""Reruns every published result, training included: `make results`.
+
+Everything goes into runs/results first, so the same command resumes. At the end, the new result
+files replace those of the same names in experiments/results. Times are part of the results, so
+leave the machine idle.
+"""
+
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+WORK, PUBLISHED = Path("runs/results"), Path("experiments/results")
+
+
+class Entry(NamedTuple):
+    """An agent that is trained for the leaderboard."""
+
+    suite: str
+    name: str
+    options: str
+    seeds: int = 1
+
+    @property
+    def folders(self) -> list[Path]:
+        return [WORK / self.suite / f"{self.name}-{seed}" for seed in range(self.seeds)]
+
+
+_BATTERY = "--policy control --env TwoWayRelayBattery-v0"
+_DEADLINE = "--policy control --env TwoWayRelayDeadline-v0"
+TRAINED = [
+    Entry("paper", "relay-ppo-100k-steps", "--algo ppo --policy relay --steps 100000", seeds=3),
+    Entry("paper", "relaynet-by-gradient", "--algo gradient --policy relay"),
+    Entry("paper", "relaynet-by-imitation", "--algo imitation --policy relay"),
+    Entry("paper", "stock-ppo", "--algo ppo", seeds=3),
+    Entry("paper", "stock-sac", "--algo sac", seeds=3),
+    Entry("paper", "stock-td3", "--algo td3", seeds=3),
+    Entry("paper", "stock-ppo-on-prices", "--algo ppo --policy prices"),
+    Entry("battery", "stock-ppo-on-controls", f"--algo ppo {_BATTERY} --steps 500000", seeds=3),
+    Entry("deadline", "stock-ppo-on-controls", f"--algo ppo {_DEADLINE}", seeds=3),
+    Entry("battery", "stock-sac-on-controls", f"--algo sac {_BATTERY}"),
+    Entry("deadline", "stock-sac-on-controls", f"--algo sac {_DEADLINE}"),
+    Entry("battery", "stock-td3-on-controls", f"--algo td3 {_BATTERY}"),
+    Entry("deadline", "stock-td3-on-controls", f"--algo td3 {_DEADLINE}"),
+]
+
+_ONE_SLOT = "oracle,oracle-quick,epa,epa-refined,greedy,rra,relaynet,relay-ppo"
+_CONTROL = (
+    "oracle,oracle-quick,epa,paced,lyapunov,lookahead,learned-control,learned-control-relaynet"
+)
+SHIPPED = {
+    "paper": f"{_ONE_SLOT},dual-subgradient",
+    "small": _ONE_SLOT,
+    "large": _ONE_SLOT,
+    "3gpp-etu": _ONE_SLOT,
+    "sweep": _ONE_SLOT,
+    "fair": f"{_ONE_SLOT},oracle-sum-rate",
+    "delayed": f"{_ONE_SLOT},oracle-expected",
+    "battery": _CONTROL,
+    "deadline": _CONTROL,
+    "tracking": "oracle,oracle-quick,epa,oracle-expected,relaynet,oracle-predicted,"
+    "learned-prediction,learned-prediction-relaynet",
+}
+
+
+def agents_of(suite: str) -> list[str]:
+    trained = (entry for entry in TRAINED if entry.suite == suite)
+    named = [f"{entry.name}={folder.as_posix()}" for entry in trained for folder in entry.folders]
+    return SHIPPED[suite].split(",") + named
+
+
+def twr(*arguments: object) -> None:
+    command = [sys.executable, "-m", "twr_bench", *map(str, arguments)]
+    if code := subprocess.run(command).returncode:
+        sys.exit(code)
+
+
+def train() -> None:
+    for entry in TRAINED:
+        for seed, folder in enumerate(entry.folders):
+            resume = ["--resume"] if (folder / "run.json").exists() else []
+            options = shlex.split(entry.options)
+            twr("train", *options, "--seed", seed, "--device", "cpu", "--out", folder, *resume)
+
+
+def score() -> None:
+    """Decisions are timed while the workers wait, so two of them do no harm."""
+    for suite in SHIPPED:
+        agents = ",".join(agents_of(suite))
+        twr(
+            "bench",
+            "--suite",
+            suite,
+            "--agents",
+            agents,
+            "--workers",
+            2,
+            "--out",
+            WORK / "scores" / suite,
+        )
+    for path in WORK.glob("scores/*/*.result.json"):
+        shutil.copy(path, PUBLISHED)
+
+
+if __name__ == "__main__":
+    if WORK.exists():
+        print(f"Going on from {WORK}; remove it to start afresh.", file=sys.stderr)
+    train()
+    score()
