@@ -14,10 +14,11 @@ __all__ = ["TwoWayRelayEnv"]
 
 
 class TwoWayRelayEnv(EnvFace, gym.Env):
-    """Allocate the subcarriers and relay power of an OFDMA two-way relay network.
+    """What ``gym.make`` builds: an OFDMA two-way relay network, with one step for each slot.
 
-    The keywords are the fields of `Scenario`, and the settings of its task.
-    docs/environments.md describes the spaces.
+    Args:
+        render_mode: ``"rgb_array"``, ``"ansi"``, ``"human"`` or None.
+        scenario: The fields of `Scenario`, and the settings of its task.
     """
 
     metadata = RENDER_METADATA
@@ -51,6 +52,16 @@ class TwoWayRelayEnv(EnvFace, gym.Env):
         return select(simulator.observe(), 0), {}
 
     def step(self, action: Coded) -> tuple[Coded, float, bool, bool, dict[str, Any]]:
+        """Play one slot.
+
+        Args:
+            action: A float32 vector in [−1, 1] with N·(2 + M·K) entries, or in the dict mode four
+                arrays of shape (N,).
+
+        Returns:
+            The observation, the task's reward, whether the episode has terminated, whether it was
+            truncated, and the info.
+        """
         simulator = self._simulator
         reward, terminated, truncated, info, _ = simulator.step(
             simulator.everyone, simulator.actions.decode(action, batch_shape=())

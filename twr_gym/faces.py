@@ -59,17 +59,29 @@ class EnvFace(Face):
         return self._simulator.problem(self._index)
 
     def encode_action(self, allocation: Allocation) -> Coded:
-        """The action that carries out a feasible allocation of the current problem."""
+        """The action that carries out a feasible allocation of the current problem.
+
+        Args:
+            allocation: With linear powers.
+        """
         decisions = Decisions.of(allocation, self.problem)
         return select(self._simulator.actions.encode(decisions), 0)
 
     def decode_action(self, action: Coded) -> Allocation:
-        """The allocation that an action stands for in the current problem."""
+        """The allocation that an action stands for in the current problem.
+
+        Args:
+            action: One action, as `step` takes it.
+        """
         decisions = self._simulator.actions.decode(action, batch_shape=())
         return decisions.allocation(0, self.problem.relay_power)
 
     def decode_observation(self, observation: Coded) -> Problem:
-        """The problem that one observation describes."""
+        """The problem that one observation describes.
+
+        Args:
+            observation: As the env gave it, before any wrapper.
+        """
         return self._simulator.layout.problem(self._simulator.observations.decode(observation))
 
     def render(self) -> Any:

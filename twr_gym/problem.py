@@ -147,6 +147,9 @@ class Problem(_FrozenArrays):
     def rate(self, allocation: Allocation) -> float:
         """The weighted sum-rate in bit/s/Hz, summed over the pairs.
 
+        Args:
+            allocation: One with an entry for each of the N subcarriers.
+
         Raises:
             ValueError: If the allocation is infeasible. The message names the rule it breaks.
         """

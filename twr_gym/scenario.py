@@ -41,10 +41,15 @@ class ChannelGenerator(Protocol):
     """Your own channel model, for ``gym.make(..., channels=generator)``."""
 
     def draw(self, rng: np.random.Generator, scenario: "Scenario") -> tuple[ArrayLike, ArrayLike]:
-        """One episode's linear power gains ``(bs_gain, ms_gain)``, drawn with `rng` alone.
+        """Draw one episode's channels.
 
-        Their shapes are (K, N) and (M, K, N) for a channel that stands still, or have a leading
-        axis of ``scenario.slots``.
+        Args:
+            rng: The only source of randomness to use, so that episodes can be repeated.
+            scenario: The env's settings. Its ``shape`` is (M, K, N).
+
+        Returns:
+            The linear power gains ``(bs_gain, ms_gain)``, over a noise of 1. Their shapes are
+            (K, N) and (M, K, N), with a leading axis of ``scenario.slots`` if the channel moves.
         """
         ...
 
@@ -59,27 +64,27 @@ class Scenario:
     Attributes:
         users: M, the number of mobile stations.
         relays: K, evenly spaced on a circle around the base station.
-        subcarriers: N.
+        subcarriers: N, the number of subcarriers in each phase.
         bs_power_db: The base station's power.
         ms_power_db: Each user's power.
         relay_power_db: The relays' budgets: one for all, or one each.
         weights: The weights of the users' rates: one for all, or one each.
         relay_radius_m: The radius of the relays' circle.
-        user_min_radius_m: Users are uniform by area, from this radius...
-        user_max_radius_m: ...to this one.
+        user_min_radius_m: Users are uniform by area, from this radius outwards.
+        user_max_radius_m: The radius of the cell.
         reference_distance_m: The distance at which the path gain is 1.
         min_distance_m: Shorter links count as this long.
         path_loss_exponent: The path gain falls with this power of the distance.
         shadowing_db: Standard deviation of each link's log-normal shadowing.
         profile: ``"equal-taps"``, or ``"3gpp-"`` and epa, eva, etu, tdl-a, tdl-b or tdl-c.
         taps: For equal taps: how many, one sample apart. One tap is a flat channel.
-        subcarrier_spacing_khz: For the 3GPP profiles.
-        delay_spread_ns: For the TDL profiles.
+        subcarrier_spacing_khz: The width of a subcarrier, for the 3GPP profiles.
+        delay_spread_ns: The root-mean-square delay, for the TDL profiles.
         slots: Decisions in an episode. The placement stays, and the taps fade.
         slot_ms: The time between two decisions.
         speed_kmh: Sets the Doppler shift of the links.
         bs_speed_kmh: The same for the links to the base station, if it should differ.
-        carrier_ghz: Sets the Doppler shift too.
+        carrier_ghz: The carrier frequency, which also sets the Doppler shift.
         csi_delay_ms: The age of the channels that the agent sees.
         csi_noise_db: The power of the error in them, relative to each link's mean gain.
         objective: The task: ``"sum-rate"``, ``"proportional-fair"``, ``"battery"``,
@@ -90,8 +95,8 @@ class Scenario:
             takes them as plain keywords.
         channels: In place of the random cell: a `ChannelGenerator`, or problems to replay. Those
             bring their own sizes, powers and weights. ``gym.make`` also takes a file's path.
-        observation_mode: One flat vector, or named arrays in plain units.
-        action_mode: Likewise.
+        observation_mode: ``"flat"`` for one vector, or ``"dict"`` for named arrays in plain units.
+        action_mode: ``"flat"`` for one vector, or ``"dict"`` for indices and shares of the budgets.
         shuffle: Each env replays the episodes in a random order of its own, new in every round.
     """
 

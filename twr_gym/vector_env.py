@@ -24,6 +24,13 @@ class TwoWayRelayVectorEnv(BatchFace, VectorEnv):
 
     Under the default next-step autoreset, one-step episodes spend every other step on the
     reset. Pass ``autoreset_mode="SameStep"`` to make every step a decision.
+
+    Args:
+        num_envs: The size of the batch, which is the first axis of every array.
+        autoreset_mode: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``.
+        render_mode: ``"rgb_array"``, ``"ansi"``, ``"human"`` or None.
+        max_episode_steps: Truncates an episode after so many slots.
+        scenario: The fields of `Scenario`, and the settings of its task.
     """
 
     def __init__(
@@ -54,8 +61,10 @@ class TwoWayRelayVectorEnv(BatchFace, VectorEnv):
     ) -> tuple[Coded, dict[str, Any]]:
         """Reset every env, or those in ``options["reset_mask"]``.
 
-        One seed s gives env i the seed s + i. The single env's options take one value for all
-        envs, or a list with one for each.
+        Args:
+            seed: One seed s, which gives env i the seed s + i, or a list with one for each.
+            options: Those of the single env. Each is one value for all envs, or a list with one for
+                each.
         """
         seeds: Any = seed
         if isinstance(seed, int | np.integer):

@@ -28,7 +28,19 @@ class Agent(Protocol):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = False,
-    ) -> tuple[Coded, Any]: ...
+    ) -> tuple[Coded, Any]:
+        """Decide.
+
+        Args:
+            observation: One of the env's observations, or a batch with the envs on the first axis.
+            state: The agent's memory, as the last call returned it. None starts an episode.
+            episode_start: (envs,) true where a batch's observation begins an episode.
+            deterministic: Whether the same input must give the same action.
+
+        Returns:
+            The action or the batch of them, and the new state.
+        """
+        ...
 
 
 class Coder:
@@ -127,7 +139,12 @@ class RememberingAgent(CodingAgent):
 
 
 class Allocator(CodingAgent):
-    """An agent from a function that takes the observed `Problem` and returns an `Allocation`."""
+    """An agent from a function that allocates for one problem.
+
+    Args:
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``.
+        allocate: It takes the observed `Problem` and returns a feasible `Allocation`.
+    """
 
     def __init__(self, env: Any, allocate: Callable[[Problem], Allocation]) -> None:
         super().__init__(env)

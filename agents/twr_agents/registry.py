@@ -44,7 +44,12 @@ def agent_names() -> list[str]:
 
 
 def register_agent(name: str, factory: Factory) -> None:
-    """Let `make_agent` build an agent as ``factory(env)``. A name can be taken only once."""
+    """Give an agent a name, for `make_agent` and ``twr bench --agents``.
+
+    Args:
+        name: One that is not taken yet.
+        factory: A function or class that takes an env and returns the agent.
+    """
     if not isinstance(name, str) or not name:
         raise ValueError(f"An agent's name must be some text, got {name!r}.")
     if name in _factories:
@@ -55,7 +60,12 @@ def register_agent(name: str, factory: Factory) -> None:
 
 
 def make_agent(name: str, env: Any) -> Agent:
-    """The named agent, for a Gymnasium env or vector env, or an SB3 ``VecEnv``."""
+    """Build an `Agent` by its name.
+
+    Args:
+        name: One of `agent_names`, such as ``"oracle"``.
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``. The agent reads its settings.
+    """
     return agent_factory(name)(env)
 
 

@@ -56,7 +56,12 @@ def write_card(folder: Path, network: dict[str, Any], training: dict[str, Any]) 
 
 
 def load_agent(folder: str | Path, env: Any) -> CodingAgent:
-    """The best model of a ``twr train`` folder, as an agent. Its `training` is the card's."""
+    """The best model of a training run, as an `Agent`. Loading it runs no code.
+
+    Args:
+        folder: One that ``twr train --out`` wrote. The agent's ``training`` is its model's card.
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``.
+    """
     return assisted_agent(user_path(folder), env, solver=None)
 
 

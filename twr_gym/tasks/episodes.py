@@ -17,10 +17,10 @@ class Transmission(NamedTuple):
     """What a slot carried, in bit/s/Hz, and the linear power that it cost.
 
     Attributes:
-        weighted_sum_rate: (episodes,)
-        uplink_rate: (episodes, M)
-        downlink_rate: (episodes, M)
-        relay_power_spent: (episodes, K)
+        weighted_sum_rate: (episodes,) both directions of all users, times their weights.
+        uplink_rate: (episodes, M) from each user to the base station.
+        downlink_rate: (episodes, M) from the base station to each user.
+        relay_power_spent: (episodes, K) each relay's total.
     """
 
     weighted_sum_rate: Floats
@@ -59,10 +59,14 @@ class Episodes:
         return len(self.slot)
 
     def uniform(self, name: str, count: int) -> Floats:
-        """(episodes, count) random numbers in (0, 1), for the purpose that `name` stands for.
+        """(episodes, count) random numbers in (0, 1).
 
-        They depend on the seed, the episode, the slot and the name alone: not on the actions or
-        the batch. So asking twice in a slot gives the same numbers; use another name for others.
+        They depend on the seed, the episode, the slot and the name alone, and not on the actions or
+        the batch. So asking twice in a slot gives the same numbers.
+
+        Args:
+            name: What the numbers are for. Another name gives others.
+            count: How many each episode needs.
         """
         draws = np.empty((len(self), count))
         purpose = _FIRST_PURPOSE + zlib.crc32(name.encode())

@@ -1,4 +1,4 @@
-"""The interface of a task. docs/tasks.md is the guide."""
+"""The interface of a task. docs/extending.md is the guide."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -48,39 +48,72 @@ class Task:
     is_solved_by_oracle: ClassVar[bool] = False
 
     def start(self, episodes: Episodes) -> dict[str, np.ndarray]:
-        """The state of new episodes. The other methods find it in ``episodes.state``."""
+        """The state of new episodes. The other methods find it in ``episodes.state``.
+
+        Args:
+            episodes: Those that begin. They have no state yet.
+        """
         return {}
 
     def pose(self, episodes: Episodes) -> dict[str, Floats]:
-        """The coming slot's ``weights``, ``relay_power``, ``bs_power`` or ``ms_power``.
+        """The coming slot's ``weights``, ``relay_power``, ``bs_power`` or ``ms_power``, all linear.
 
-        Here ``episodes.problem`` has the scenario's own values. Those left out keep them.
+        Args:
+            episodes: Here their ``problem`` has the scenario's own values, in the shapes to return.
+                Those left out keep them.
         """
         return {}
 
     def observation_fields(self, shape: tuple[int, int, int]) -> dict[str, spaces.Box]:
-        """What `observe` adds to one observation, for these (users, relays, subcarriers)."""
+        """A space for each field that `observe` adds to one observation.
+
+        Args:
+            shape: (users, relays, subcarriers).
+        """
         return {}
 
     def observe(self, episodes: Episodes) -> dict[str, np.ndarray]:
-        """The values of `observation_fields` in the coming slot."""
+        """The values of `observation_fields` in the coming slot.
+
+        Args:
+            episodes: With the problem as `pose` has set it.
+        """
         return {}
 
     def step(self, episodes: Episodes, sent: Transmission) -> Floats:
-        """Bring ``episodes.state`` past the slot, and return its (episodes,) rewards."""
+        """Bring ``episodes.state`` past the slot, and return its (episodes,) rewards.
+
+        Args:
+            episodes: Still at the slot that has just been played.
+            sent: What the slot carried, and the power that it cost.
+        """
         return sent.weighted_sum_rate
 
     def info(self, episodes: Episodes, sent: Transmission) -> dict[str, np.ndarray]:
-        """What to add to the step's info. The state is already past the slot."""
+        """What to add to the step's info. The state is already past the slot.
+
+        Args:
+            episodes: Those that were stepped.
+            sent: What the slot carried, and the power that it cost.
+        """
         return {}
 
     def score(self, episodes: Episodes, sent: Transmission, reward: Floats) -> dict[str, Floats]:
-        """Each metric of finished episodes. `sent` and `reward` are means over their slots.
+        """Each metric of finished episodes, as an (episodes,) array.
 
         Unless it is given here, ``"rate"`` is added as the mean weighted sum-rate.
+
+        Args:
+            episodes: With their final state.
+            sent: The means over their slots.
+            reward: (episodes,) the mean over their slots.
         """
         return {self.metrics[0].name: reward}
 
     def gauges(self, fields: Mapping[str, Floats]) -> list[Gauge]:
-        """What a frame shows of the task, from one slot's problem and observed fields."""
+        """Bars for a frame, each as ``(title, "relay" or "user", values, full scale)``.
+
+        Args:
+            fields: One slot's problem and observed fields, by name.
+        """
         return []

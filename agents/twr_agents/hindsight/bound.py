@@ -39,6 +39,11 @@ def hindsight_bound(
 
     It holds for any policy, even one that knows the true channels and all that will arrive. It is
     on the sum of the env's own rewards, whatever wrappers do to them. The env stays as it was.
+
+    Args:
+        env: A single env, of a shipped task or of one that ``is_solved_by_oracle``.
+        seed: As for ``env.reset``.
+        options: As for ``env.reset``.
     """
     scenario = scenario_of(env)
     if not isinstance(env, gym.Env):

@@ -48,6 +48,11 @@ class RelayNet(nn.Module):
 
     A token gives one vector as the MAC side of a pair and one as the BC side. The pair's score
     on that link is their dot product plus a bias from each side.
+
+    Args:
+        width: The features in a token. There is a token for each user, relay and subcarrier.
+        depth: The number of residual layers.
+        rank: The length of the vectors that score a pair.
     """
 
     def __init__(self, width: int = 32, depth: int = 3, rank: int = 4) -> None:

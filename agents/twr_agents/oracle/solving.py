@@ -18,8 +18,8 @@ class Solution:
     """What `solve` found.
 
     Attributes:
-        allocation: Feasible.
-        rate: Its weighted sum-rate.
+        allocation: The best one found, which is always feasible.
+        rate: Its weighted sum-rate, in bit/s/Hz.
         upper_bound: No allocation has a higher rate.
         prices: (K,) rate per unit of each relay's power, at the lowest dual bound found. Zero
             for a relay with no budget.
@@ -74,6 +74,14 @@ def solve_many(
     """`solve` each problem, in batches, on `workers` threads.
 
     The results are those of `solve`, unless a problem meets its time limit.
+
+    Args:
+        problems: The instances, which may differ in size.
+        workers: The number of threads.
+        method: As in `solve`.
+        tolerance: As in `solve`.
+        time_limit: As in `solve`, in seconds for each problem.
+        max_passes: As in `solve`.
     """
     whole_number("workers", workers, least=1, most=1024)
     options = Options.checked(method, tolerance, time_limit, max_passes)

@@ -28,9 +28,15 @@ class RelayPolicy(ActorCriticPolicy):
     It reads the observation in its own units, so do not normalise observations.
 
     Args:
-        width, depth, rank: RelayNet's sizes.
+        observation_space: The env's. The algorithm passes it.
+        action_space: The env's. The algorithm passes it.
+        lr_schedule: The learning rate by the share of training left. The algorithm passes it.
+        width: As in `RelayNet`.
+        depth: As in `RelayNet`.
+        rank: As in `RelayNet`.
         log_std_init: The starting noise on the log of each power.
         feedback: Use RelayNet with feedback, as the shipped "relaynet" does.
+        kwargs: Those of SB3's ``ActorCriticPolicy``.
     """
 
     _checked_env = 0

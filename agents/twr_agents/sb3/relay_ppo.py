@@ -140,6 +140,16 @@ class RelayPPO(PPO):
         reset_num_timesteps: bool = True,
         progress_bar: bool = False,
     ) -> Self:
+        """Train, and return the model.
+
+        Args:
+            total_timesteps: The decisions to train on, over all envs together.
+            callback: An SB3 callback, such as `OracleCallback`, or a list of them.
+            log_interval: The updates between two log entries.
+            tb_log_name: The run's name in TensorBoard.
+            reset_num_timesteps: Whether to count the steps from 0 again.
+            progress_bar: Whether to show one.
+        """
         if self.env is None:
             raise ValueError("This model has no env; load it with RelayPPO.load(path, env).")
         envs = self.env.unwrapped

@@ -38,8 +38,15 @@ def make_vec_env(
 ) -> "RelayVecEnv":
     """A native SB3 ``VecEnv``. It matches a ``DummyVecEnv`` of ``gym.make(env_id, **scenario)``.
 
-    As everywhere in SB3, env i gets the seed ``seed + i``: keep the seeds of independent runs at
-    least `n_envs` apart. `env_kwargs` holds further keywords, as for SB3's function of this name.
+    Args:
+        env_id: One of ours, or one from `register_task`.
+        n_envs: The size of the batch.
+        seed: Env i gets the seed ``seed + i``, as everywhere in SB3. So keep the seeds of
+            independent runs at least ``n_envs`` apart.
+        render_mode: ``"rgb_array"``, ``"ansi"``, ``"human"`` or None.
+        max_episode_steps: Truncates an episode after so many slots.
+        env_kwargs: Further keywords, as for SB3's function of this name.
+        scenario: The fields of `Scenario`, and the settings of its task.
     """
     if unsupported := sorted(scenario.keys() & _ONLY_IN_SB3):
         raise TypeError(

@@ -20,8 +20,10 @@ def with_control_actions(env: Any) -> Any:
     user, all in [−1, 1]. The observation sums up the charges, queues and channels. Such an agent
     is solver-assisted.
 
-    Takes a Gymnasium env or vector env, or an SB3 ``VecEnv``, with batteries or traffic. Apply it
-    before any wrapper that changes the observation.
+    Apply it before any wrapper that changes the observation.
+
+    Args:
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``. It needs batteries or traffic.
     """
     return ControlActions(env) if isinstance(env, gym.Env) else wrap(env, ControlDecoder(env))
 

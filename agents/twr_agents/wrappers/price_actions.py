@@ -17,8 +17,10 @@ from twr_gym.numerics import Coded
 def with_price_actions(env: Any) -> Any:
     """Make the action the K relay prices, each in [−1, 1]. Such an agent is solver-assisted.
 
-    Takes a Gymnasium env or vector env, or an SB3 ``VecEnv``. Apply it before any wrapper that
-    changes the observation.
+    Apply it before any wrapper that changes the observation.
+
+    Args:
+        env: A Gymnasium env or vector env, or an SB3 ``VecEnv``.
     """
     return PriceActions(env) if isinstance(env, gym.Env) else wrap(env, PriceDecoder(env))
 
