@@ -3,8 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 # Other people's tools get an environment of their own, since they ask for other versions.
 TOOLS := .venv-tools
+LOWEST := .venv-lowest
 
-.PHONY: leaderboard test lint format published soundness tune rl-zoo torchrl minari
+.PHONY: leaderboard test lint format docs notebook results published lowest soundness tune
+.PHONY: rl-zoo torchrl minari
 
 ## Train RelayPPO and stock PPO, then rank them beside the oracle, the baselines and shipped agents.
 leaderboard: $(VENV)/.rl
@@ -12,9 +14,10 @@ leaderboard: $(VENV)/.rl
 		$(if $(wildcard runs/relay-ppo/run.json),--resume)
 	$(BIN)/twr train --algo ppo --out runs/ppo $(if $(wildcard runs/ppo/run.json),--resume)
 	$(BIN)/twr bench --suite paper --out runs/leaderboard \
-		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra,runs/relay-ppo,runs/ppo
+		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra \
+		--agents relay-ppo-just-trained=runs/relay-ppo,stock-ppo-just-trained=runs/ppo
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
@@ -26,6 +29,24 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
+## The documentation site. Any warning is an error.
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "The site is at build/site/index.html"
+
+notebook: $(VENV)/.dev
+	$(BIN)/python docs/tutorial_notebook.py
+
+## The tests, with each dependency but torch at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -o '"[a-z][^" ]*>=[0-9.]*"' pyproject.toml | sed 's/"//g; s/\[.*\]//; s/>=/==/' \
+		| grep -v '^torch=\|^hatchling=' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet -c $(LOWEST)/pins.txt \
+		$$(grep '^torch==' constraints.txt) -e ".[rl,dev,docs]"
+	@# Old packages use what their own newer dependencies have deprecated.
+	$(LOWEST)/bin/pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
+
 ## The oracle against independent references, on 200,000 varied problems.
 soundness: $(VENV)/.dev
 	PYTHONPATH=examples $(BIN)/python tests/soundness.py 200000
@@ -33,6 +54,11 @@ soundness: $(VENV)/.dev
 ## The search for the references' settings, on validation episodes.
 tune: $(VENV)/.rl
 	$(BIN)/python -m twr_bench.studies.tuning
+
+## Train and score every published entry again. It resumes, and wants an idle machine.
+results: $(VENV)/.rl
+	$(BIN)/python experiments/publish.py
+	$(MAKE) published
 
 ## The published results, as docs/leaderboard.md and as a page.
 published: $(VENV)/.rl
@@ -65,7 +91,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.rl: EXTRAS := rl
-$(VENV)/.dev: EXTRAS := rl,dev
+$(VENV)/.dev: EXTRAS := rl,dev,docs
 $(VENV)/.rl $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[$(EXTRAS)]"
 	@# On every core, unlike pip. Some packages ship files that are not meant to compile.

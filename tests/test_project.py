@@ -1,6 +1,5 @@
-"""The public surface, the optional dependencies, and the docs' examples."""
+"""The public surface and the optional dependencies."""
 
-import dataclasses
 import os
 import re
 import subprocess
@@ -9,12 +8,8 @@ import tomllib
 
 import pytest
 
-import twr_agents
 import twr_gym
 from support import ROOT
-from twr_agents.registry import SHIPPED_AGENTS
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def python(code, **variables):
@@ -43,21 +38,11 @@ def test_the_public_names():
         "load_problems",
         "register_task",
     ]
-    docs = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for package in (twr_gym, twr_agents):
-        for name in package.__all__:
-            assert callable(getattr(package, name))
-            assert name in docs
-    for name in [field.name for field in dataclasses.fields(twr_gym.Scenario)] + list(
-        SHIPPED_AGENTS
-    ):
-        assert f"`{name}`" in docs
 
 
 def test_importing_loads_nothing_heavy():
-    python(
-        "import sys, twr_bench.cli; assert not {'torch', 'matplotlib', 'h5py'} & set(sys.modules)"
-    )
+    heavy = {"torch", "matplotlib", "h5py", "pandas"}
+    python(f"import sys, twr_bench.cli; assert not {heavy} & set(sys.modules)")
 
 
 def test_without_the_extras_the_classical_parts_work_and_the_rest_name_them(tmp_path):
@@ -94,18 +79,3 @@ print(twr_gym.Problem([[3]], [[[2]]], 1, 1, 3).rate(twr_gym.Allocation([0], [0],
 """).split()
     assert output[0] == "None"
     assert 4 ** float(output[1]) == pytest.approx(2.2 * 2.5)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_examples_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(twr_agents.registry, "_factories", dict(twr_agents.registry._factories))
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(compile(example, str(page), "exec"), {"__name__": "example"})
-    if page.name == "README.md":
-        assert float(re.search(r"gets ([\d.]+)%", capsys.readouterr().out)[1]) >= 97
