@@ -185,15 +185,37 @@ def test_sionnas_axes(tmp_path, sizes):
         assert_holds(load_problems(tmp_path / "a.npz", axes=axes), h, f)
 
 
-def test_deepmimos_and_quadrigas_axes(tmp_path):
-    h, f = coefficients(instances=5, subcarriers=12)
-    np.savez(tmp_path / "a.npz", h=h[0, :, None, None], f=f[0, :, :, None, None])
-    assert_holds(load_problems(tmp_path / "a.npz"), h[:1], f[:1])
-    responses = {"h": cell(last(h)[:, None, None]), "f": np.empty((3, 2), object)}
-    for m, k in np.ndindex(3, 2):
+def test_a_second_antenna_is_not_taken_for_a_relay(tmp_path):
+    np.savez(tmp_path / "a.npz", h=np.ones((1, 3, 2, 1, 1, 1, 8)), f=np.ones((1, 3, 2, 4, 1, 1, 8)))
+    with pytest.raises(ValueError, match="single antenna"):
+        load_problems(tmp_path / "a.npz", axes="instance,relay,user,subcarrier", unit="gain")
+
+
+def test_deepmimos_axes(tmp_path):
+    np.savez(tmp_path / "a.npz", h=H[0, :, None, None], f=F[0, :, :, None, None])
+    assert_holds(load_problems(tmp_path / "a.npz"), H[:1], F[:1])
+
+
+@pytest.mark.parametrize(
+    "sizes", [(20, 3, 2), (20, 3, 1), (4, 1, 2), (20, 2, 2), (1, 1, 1)], ids=str
+)
+def test_quadrigas_axes(tmp_path, sizes):
+    h, f = coefficients(*sizes, subcarriers=8)
+    responses = {"h": cell(last(h)[:, None, None]), "f": np.empty(sizes[1:], object)}
+    for m, k in np.ndindex(sizes[1:]):
         responses["f"][m, k] = last(f)[m, k, None, None]
     scipy.io.savemat(tmp_path / "a.mat", responses)
     assert_holds(load_problems(tmp_path / "a.mat"), h, f)
+
+
+def test_an_hdf5_files_other_contents_do_no_harm(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.update({"h": H, "f": F, b"H\xf6he": 1.0})
+        options = {"chunks": (2,), "compression": 32001, "allow_unknown_filter": True}
+        file.create_dataset("packed", (2,), "f8", **options).id.write_direct_chunk((0,), b"blosc")
+    assert_holds(load_problems(tmp_path / "a.h5"), H, F)
+    with pytest.raises(ValueError, match="'packed' is packed by a filter"):
+        load_problems(tmp_path / "a.h5", bs_variable="packed")
 
 
 @pytest.mark.parametrize("name", ["v5.mat", "v73.mat"])

@@ -16,6 +16,9 @@ from twr_gym import load_problems
         ("P_BS", "--bs-power-db"),
         ("bsTxPower_dBm", "--bs-power-db"),
         ("ue_power", "--ms-power-db"),
+        ("P_relay_max", "--relay-power-db"),
+        ("P_tot", "--bs-power-db"),
+        ("sigma2_r", "--noise-power-db"),
         ("Pr", "--relay-power-db"),
         ("relay/power", "--relay-power-db"),
         ("params/Pmax", "--relay-power-db"),
@@ -42,11 +45,21 @@ def test_settings_are_found_wherever_they_are_kept(tmp_path):
         file["h"].attrs["noise"] = 3.0
     (tmp_path / "a.csv").write_text(text([[*header, "Noise (dBm)"], *([*r, 3] for r in body)]))
     (tmp_path / "b.csv").write_text(text([["# noise = 3 dBm"], header, *body]))
+    (tmp_path / "c.csv").write_text(text([header, *body, ["# noise_dbm: 3"]]))
     save_workbook(tmp_path / "a.xlsx", data=[header, *body], setup=[["Noise power", 3]])
     for path in tmp_path.iterdir():
         with pytest.warns(UserWarning, match=r"(?i)'[^']*noise.*--noise-power-db"):
             load_problems(path)
         assert_holds(load_problems(path, noise_power_db=20), H / 10, F / 10)
+
+
+def test_settings_that_are_only_partly_known(tmp_path):
+    np.savez(tmp_path / "a.npz", h=H, f=F, P=[46, 23, 30])
+    with pytest.warns(UserWarning, match=r"'P' .* with --ms-power-db .* or --relay-power-db"):
+        load_problems(tmp_path / "a.npz", bs_power_db=46)
+    np.savez(tmp_path / "b.npz", h=H, f=F, params={"noise": -104})
+    with pytest.warns(UserWarning, match="'params' is pickled"):
+        load_problems(tmp_path / "b.npz")
 
 
 def test_what_is_no_setting_or_is_in_force_gets_no_warning(tmp_path):

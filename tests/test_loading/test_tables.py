@@ -133,6 +133,9 @@ def test_a_counted_user_without_rows_is_pointed_out(load):
         (["Units", "gain"], lambda z: ["[DB]", db(z)]),
         (["gain", "unit", "phase"], lambda z: [abs(z), "amplitude", np.angle(z)]),
         (["gain", "unit"], lambda z: [db(z), "dB"] if z.real > 0 else [abs(z) ** 2, "linear"]),
+        (["gain", "gain_unit"], lambda z: [db(z), "dB"]),
+        (["gain_db", "unit"], lambda z: [db(z), "power"]),
+        (["gain", "amplitude", "phi"], lambda z: [abs(z) ** 2, abs(z), np.angle(z)]),
         (["magnitude", "unit"], lambda z: [abs(z), "linear"]),
         (["gain_db", "unit"], lambda z: [db(z), "rack 7"]),
         (["gain", "unit"], lambda z: [abs(z) ** 2, "-"]),
@@ -184,6 +187,8 @@ def wide(titles, convert):
         (["{}"], lambda z: [db(z)], {}),
         (["SC {}"], lambda z: [abs(z) ** 2], {"unit": "gain"}),
         (["subcarrier_{}"], lambda z: [z], {}),
+        (["sc{}"], lambda z: [db(z)], {}),
+        (["h{}"], lambda z: [abs(z) * np.sign(z.real)], {"unit": "coefficient"}),
         (["gain_{}"], lambda z: [abs(z) ** 2], {}),
         (["tone {} (dB)"], lambda z: [db(z)], {}),
         (["re({})", "im({})"], lambda z: [z.real, z.imag], {}),
@@ -199,11 +204,47 @@ def test_a_wide_table_that_could_be_in_any_unit_asks(load):
         load(wide(["{}"], lambda z: [abs(z)]))
 
 
-@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
-def test_numpys_savetxt(tmp_path, delimiter):
+def test_what_else_a_wide_header_holds(load):
+    def rows(*titles):
+        return [["node", "relay", *titles], *([node, 0, -1, -2, -3] for node in ("bs", 0))]
+
+    with pytest.warns(UserWarning, match="'N0'"):
+        assert load(rows("sc-1", "sc-2", "N0"))[0].bs_gain.tolist() == [[10**-0.1, 10**-0.2]]
+    for titles in ((-1, "DC", 1), ("gain", "gain.1", "gain.2")):
+        with pytest.raises(ValueError, match="needs its subcarrier's number"):
+            load(rows(*titles))
+    with pytest.raises(ValueError, match="name no unit"):
+        load(rows("h0", "h1", "h2"))
+
+
+def test_a_unit_outside_the_header_is_not_lost(load):
+    header, *body = table(H, F)
+    with pytest.warns(UserWarning, match="a note says.*--unit db"):
+        load([["# unit: dB"], header, *body])
+    with pytest.raises(ValueError, match="line 6 is a second header"):
+        load([header, *body[:4], [*header[:4], "gain_db"], *body[4:]])
+
+
+def test_spaces_do_not_change_the_natural_order(load):
+    names = {0: "User 1", 1: "User2", 2: "user_10"}
+    assert_holds(load([[n, names.get(node, node), *rest] for n, node, *rest in table(H, F)]), H, F)
+
+
+def test_savetxt_of_complex_numbers(tmp_path):
+    header, *body = table(H, F, "parts")
+    body = [[n, -1 if node == "bs" else node, k, i, complex(*z)] for n, node, k, i, *z in body]
+    np.savetxt(tmp_path / "a.txt", body, header=" ".join([*header[:4], "gain"]))
+    assert_holds(load_problems(tmp_path / "a.txt", bs_node=-1), H, F)
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "in_header"), list(map(tuple, ["  ", ",,", "\t\t", ", ", " ,"]))
+)
+def test_numpys_savetxt(tmp_path, delimiter, in_header):
     header, *body = table(H, F, "db")
+    header[-1] = "gain (dB)" if delimiter == in_header else "gain_db"
     body = [[n, -1 if node == "bs" else node, *rest] for n, node, *rest in body]
-    titled = f"Simulated, run 3\n{delimiter.join(header)}"
+    titled = f"Simulated, run 3\n{in_header.join(header)}"
     np.savetxt(tmp_path / "a.txt", body, delimiter=delimiter, header=titled, footer="the end")
     with pytest.raises(ValueError, match="--bs-node"):
         load_problems(tmp_path / "a.txt")

@@ -26,6 +26,7 @@ class Shapes(NamedTuple):
     Attributes:
         from_matlab: Then trailing axes of length 1 may be missing.
         user_first: Whether the users' array was stacked from a cell for each.
+        relays: Their number, if the cells show it.
         may_be_parts: Whether the values could be real and imaginary parts.
     """
 
@@ -34,6 +35,7 @@ class Shapes(NamedTuple):
     ms: Shape
     from_matlab: bool
     user_first: bool
+    relays: int | None
     may_be_parts: bool
 
     def __str__(self) -> str:
@@ -89,6 +91,12 @@ def choose_layout(shapes: Shapes, axes: str | None) -> tuple[Layout, list[str]]:
         fitting = list(_layouts(shapes, [_parse(axes)]))
         if not fitting:
             raise _no_fit(shapes, f"the axes {axes}")
+        has_batch_of_one = len(shapes.ms) > 5 and shapes.ms[0] == 1
+        if has_batch_of_one and fitting[0].order[0] == "instance" and fitting[0].lengths[0] > 1:
+            raise FileProblem(
+                f"{shapes}, which is one instance with an axis too many. Keep a single antenna at "
+                "each end and one time step, or name the time steps' axis as the instances."
+            )
         return max(fitting, key=lambda layout: layout.is_plausible), []
 
     orders = [*_DOCUMENTED, *([_IN_CELLS] if shapes.user_first and len(shapes.bs) > 2 else [])]
@@ -119,6 +127,7 @@ def _layouts(shapes: Shapes, orders: Iterable[Order], drop: bool = True) -> Iter
         for ms in _lengths(shapes.ms, len(order), shapes.from_matlab, drop):
             bs = tuple(length for axis, length in zip(order, ms, strict=True) if axis != "user")
             fits = bs in _lengths(shapes.bs, len(bs), shapes.from_matlab, drop)
+            fits = fits and shapes.relays in (None, ms[order.index("relay")])
             if fits and (PARTS not in order or ms[order.index(PARTS)] == 2):
                 yield Layout(order, ms)
 

@@ -87,7 +87,8 @@ def stacked(leaves: list[Leaf]) -> np.ndarray:
             f"the cells of {name!r} differ, and hold arrays of shape {found}; give every cell one "
             "array of the same shape."
         )
-    cells = [length for length in grid if length > 1] or [1]
+    is_link = arrays[0].ndim > 2 and arrays[0].shape[:2] == (1, 1)
+    cells = grid if is_link else [length for length in grid if length > 1] or [1]
     return np.stack([a.reshape(arrays[0].shape) for a in arrays]).reshape(*cells, *arrays[0].shape)
 
 

@@ -56,10 +56,10 @@ def _label(sheet: Sheet, name: str, index: int, decimal: str) -> Label:
         if cell and not _SPREADSHEET_ERROR.fullmatch(cell):
             return cell.removeprefix("'")
     else:
-        if isinstance(value, complex):
+        if value.imag:
             return cell  # A name such as J.
-        if value.is_integer() and abs(value) < 2**53:
-            return int(value)
+        if value.real.is_integer() and abs(value) < 2**53:
+            return int(value.real)
     line, found = sheet.first_line(name, index), repr(cell)[:40] if cell else "empty"
     raise FileProblem(f"{name} on line {line} is {found}; it must be a whole number or a name.")
 
@@ -69,7 +69,7 @@ def _natural(label: Label) -> tuple[Any, ...]:
     if isinstance(label, int):
         return "", label
     parts = re.split(r"((?:(?<!\w)-)?[0-9]{1,18})", label.casefold())
-    return ("~", 0, *(int(part) if n % 2 else part for n, part in enumerate(parts)))
+    return ("~", 0, *(int(part) if n % 2 else part.strip(" _-") for n, part in enumerate(parts)))
 
 
 def _base_station_first(labels: list[Label], keys: list[Any], bs_node: Any) -> list[Any]:

@@ -18,11 +18,15 @@ _VALUES |= dict.fromkeys(("im", "imag", "imaginary"), "im")
 # These count only where none of the above is, since they may also be a user's own extras.
 _AMPLITUDES = ("magnitude", "mag", "amplitude", "amp", "abs")
 _OTHER_VALUES = dict.fromkeys(_AMPLITUDES, "magnitude") | {f"{a}db": "gain_db" for a in _AMPLITUDES}
-_PHASE = re.compile(r"(phase|angle|arg)(deg|degrees?|rad|radians?)?")
+_PHASE = re.compile(r"\w*phase\w*|(angle|arg|phi|theta)(deg|degrees?|rad|radians?)?")
 # A column of one subcarrier, such as -4, sc12, gain_db_3 or re(7).
-_NUMBERED = re.compile(r"(\D*?)((?<![a-z])-)?(\d{1,15})(?:\.0+)?(\D*)")
-_SUBCARRIER = re.compile(r"^[fhknx]$|subcarrier|carrier|tone|bin|sc")
+_NUMBERED = re.compile(r"(\D*?)(-?)(\d{1,15})(?:\.0+)?(\D*)")
+_SUBCARRIER = re.compile(r"^[fknx]$|subcarrier|carrier|tone|bin|sc")
 UNNAMED = "the value"
+_WIDE_VALUES = {"": UNNAMED, "h": "h"}
+
+# What a column may hold, the number of its subcarrier in a wide table, and its place.
+Found = list[tuple[str, str, int]]
 
 
 class NoHeader(FileProblem):
@@ -38,40 +42,38 @@ class Header(NamedTuple):
     """The places of a table's columns.
 
     Attributes:
+        titles: Of all columns, as `plain` spells them.
         words: Of those that repeat a few values: labels, the unit and stored settings.
         values: Of the channels. In a wide table each kind of value has one for each subcarrier.
         subcarriers: Their numbers, in a wide table.
     """
 
-    width: int
+    titles: list[str]
     words: dict[str, int]
     values: dict[str, list[int]]
     subcarriers: list[str]
     has_phase: bool
 
+    @property
+    def width(self) -> int:
+        return len(self.titles)
+
 
 def header_in(row: Sequence[str]) -> Header | None:
     cells = [cell.translate(FULL_WIDTH).replace("−", "-").strip().lower() for cell in row]
-    names = [_plain(cell) for cell in cells]
-    names = ["unit" if name == "units" else name for name in names]
+    names = [re.sub(r"^(gain|value)?units?$", "unit", plain(cell)) for cell in cells]
     if not {"node", "relay"} <= set(names):
         return None
 
-    # For each kind of value, the place of each subcarrier's column.
-    found: list[tuple[str, str, int]] = []
-    for place, (cell, name) in enumerate(zip(cells, names, strict=True)):
-        if "subcarrier" in names:
-            found.append((name, "", place))
-        elif parts := _NUMBERED.fullmatch(cell):
-            kind = _SUBCARRIER.sub("", _plain(parts[1])) + _plain(parts[4])
-            found.append(("gaindb" if kind == "db" else kind, (parts[2] or "") + parts[3], place))
-    tiers = _VALUES, _OTHER_VALUES, {} if "subcarrier" in names else {"": UNNAMED}
+    is_wide = "subcarrier" not in names
+    found = _numbered(cells) if is_wide else [(name, "", n) for n, name in enumerate(names)]
+    tiers = _VALUES, _OTHER_VALUES, _WIDE_VALUES if is_wide else {}
     kinds = next((tier for tier in tiers if any(name in tier for name, *_ in found)), {})
     columns: dict[str, dict[str, int]] = defaultdict(dict)
     for name, number, place in found:
         if name in kinds and columns[kinds[name]].setdefault(number, place) != place:
             raise _twice(row[place])
-    if not columns and "subcarrier" not in names:
+    if is_wide and not columns:
         return None
     numbers = list(next(iter(columns.values()), ""))
     if any(set(places) != set(numbers) for places in columns.values()):
@@ -83,16 +85,34 @@ def header_in(row: Sequence[str]) -> Header | None:
     words = {name: names.index(name) for name in (*LABELS, "unit") if name in names}
     taken = {*words.values(), *(place for each in columns.values() for place in each.values())}
     for place, name in enumerate(names):
+        if is_wide and name != "" and (name == "dc" or name in kinds):
+            raise FileProblem(f"the column {row[place].strip()!r} needs its subcarrier's number.")
         # As columns, these are more likely a row's number and a gain in another form.
         if place not in taken and settings_named(name) and not re.match("no$|snr|unit", name):
             words[row[place].strip()] = place
     values = {kind: [places[n] for n in numbers] for kind, places in columns.items()}
-    has_phase = any(_PHASE.fullmatch(name) for name, *_ in found)
-    return Header(len(row), words, values, [] if "subcarrier" in names else numbers, has_phase)
+    kinds_found = {name for name, *_ in found}
+    has_phase = any(map(_PHASE.fullmatch, kinds_found)) and not kinds_found & set(_AMPLITUDES)
+    return Header(list(map(plain, cells)), words, values, numbers if is_wide else [], has_phase)
 
 
-def _plain(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell)
+def plain(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.translate(FULL_WIDTH).lower())
+
+
+def _numbered(cells: list[str]) -> Found:
+    """Each kind of value has one spelling, so an N0 beside sc1 and sc2 is no subcarrier."""
+    spellings = defaultdict(list)
+    for place, cell in enumerate(cells):
+        if parts := _NUMBERED.fullmatch(cell):
+            spellings[plain(parts[1]), plain(parts[4])].append((parts, place))
+    found: dict[str, Found] = {}
+    for (before, after), columns in sorted(spellings.items(), key=lambda item: len(item[1])):
+        kind = _SUBCARRIER.sub("", before) + after
+        kind = "gaindb" if kind == "db" else kind
+        is_hyphen = all(parts[2] and parts[1][-1:].isalpha() for parts, _ in columns)
+        found[kind] = [(kind, ("" if is_hyphen else p[2]) + p[3], place) for p, place in columns]
+    return [column for columns in found.values() for column in columns]
 
 
 def _twice(name: str) -> FileProblem:

@@ -15,7 +15,7 @@ from twr_gym.scenario import Scenario
 # Below this sum-rate, in bit/s/Hz, a network carries nothing.
 _NEGLIGIBLE_RATE = 0.01
 
-_POWER = "((tx|transmit|max|total)?(powers?|pwr|pow|budgets?|p|pt|ptx|pmax))"
+_POWER = "((tx|transmit|max|total)?(powers?|pwr|pow|budgets?|p|pt|ptx)(max|tot|total)?)"
 _OWNERS = {
     "bs_power_db": "b|bs|basestation|gnb|enb",
     "ms_power_db": "m|u|ms|ues?|users?|mobile",
@@ -23,12 +23,15 @@ _OWNERS = {
 }
 # Each setting's usual spellings, in lower case and without signs or a unit.
 _SPELLINGS: dict[tuple[str, ...], str] = {
-    **{(name,): f"(?!up)({who}){_POWER}|{_POWER}({who})" for name, who in _OWNERS.items()},
-    tuple(_OWNERS): _POWER,
+    **{
+        (name,): f"(?!up)({who}){_POWER}|{_POWER}({who})(max|tot|total)?"
+        for name, who in _OWNERS.items()
+    },
+    tuple(_OWNERS): f"{_POWER}|ps",
     ("weights",): "w|(user|ue|ms)?(weights?|priority|priorities)",
     ("noise_figure_db",): "nf|noisefig(ure)?",
     ("noise_density_db",): "n0|noise(power)?(psd|(spectral)?density)",
-    ("noise_power_db",): r"\w*noise\w*|sigma[nw]?(2|sq|squared)?|sigma2[nw]|n0|no|nvar|pn|snr",
+    ("noise_power_db",): r"\w*noise\w*|sigma[nw]?(2|sq|squared)?|sigma2[a-z]+|n0|no|nvar|pn|snr",
     ("unit",): "units?",
 }
 _UNIT = "(db[mw]?|m?w|watts?|lin|linear)?((per)?hz)?"
@@ -56,16 +59,18 @@ def unread_settings(
     chosen |= {"noise_power_db", "noise_density_db", "noise_figure_db"} if noise.is_given else set()
     unread = []
     for name, values in others.items():
-        options = settings_named(name)
-        if not options or chosen & set(options):
-            continue
-        value = np.asarray(used.get(options[0], np.nan), np.float64)
-        is_linear = options != ("weights",) and "db" not in name.lower()
-        if values and np.allclose(values, from_db(value) if is_linear else value, atol=0):
+        options = [each for each in settings_named(name) if each not in chosen]
+        if all(_is_in_force(name, values, each, used.get(each, np.nan)) for each in options):
             continue
         shown = f" ({', '.join(f'{v:g}' for v in values)})" if 0 < len(values) <= 4 else ""
         unread.append(f"{name!r}{shown} with {' or '.join(map(option, options))}")
     return [f"settings in the file are not read. Set {'; '.join(unread[:8])}."] if unread else []
+
+
+def _is_in_force(name: str, values: list[float], setting: str, used: Any) -> bool:
+    is_linear = setting != "weights" and "db" not in name.lower()
+    in_force = np.unique(from_db(used) if is_linear else used)
+    return len(set(values)) == len(in_force) and np.allclose(np.unique(values), in_force, atol=0)
 
 
 def negligible_rates(bs: Floats, ms: Floats, powers: list[Any], noise: Noise) -> list[str]:

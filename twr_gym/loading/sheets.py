@@ -7,7 +7,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from twr_gym.loading.faults import FileProblem
-from twr_gym.loading.header import FULL_WIDTH, LABELS, Header
+from twr_gym.loading.header import FULL_WIDTH, LABELS, Header, plain
 from twr_gym.loading.numerals import BETWEEN_CELLS, Block
 from twr_gym.loading.splitting import Rows, split_rows
 
@@ -56,7 +56,7 @@ def read_rows(
     repeats = len(header.subcarriers) or 1
     lines, codes, values = [], defaultdict(list), defaultdict(list)
     known: dict[str, dict[str, int]] = defaultdict(dict)
-    for starts, rows in split_rows(source, header, delimiter, line, decimal):
+    for starts, rows in split_rows(source, header, delimiter, line, decimal, notes):
         words = {name: Words.of(rows.cells[place]) for name, place in header.words.items()}
         kept = _data_rows(rows, words["node"], header, starts)
         if not kept.any():
@@ -86,9 +86,15 @@ def read_rows(
 def _data_rows(rows: Rows, node: Words, header: Header, lines: np.ndarray) -> np.ndarray:
     """Not the empty ones, and not the headers of files that were joined end to end."""
     dropped, nameless = node.rows_with("node"), node.rows_with("")
+    places = [header.words[name] for name in LABELS if name in header.words]
+    places += itertools.chain(*header.values.values())
+    for row in np.flatnonzero(dropped):
+        if any(plain(str(rows.cells[place][row])) != header.titles[place] for place in places):
+            raise FileProblem(
+                f"line {lines[row]} is a second header, with other columns than the first; give "
+                "the table one header, and one unit."
+            )
     if nameless.any():
-        places = [header.words[name] for name in LABELS if name in header.words]
-        places += itertools.chain(*header.values.values())
         empty = [Words.of(rows.cells[place][nameless]).rows_with("") for place in places]
         dropped[nameless] = np.all(empty, axis=0)
     overlong = ~dropped & ~Words.of(rows.cells[header.width]).rows_with("")

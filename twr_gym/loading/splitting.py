@@ -38,20 +38,21 @@ def clean(text: str) -> str:
 
 
 def split_rows(
-    source: TextIO, header: Header, delimiter: str, line: int, decimal: str | None
+    source: TextIO, header: Header, delimiter: str, line: int, decimal: str | None, notes: list[str]
 ) -> Iterator[tuple[np.ndarray, Rows]]:
     """Blocks of rows with their line numbers. `source` stands at the start of `line`.
 
     The first block stays text. Once that shows the decimal mark, pandas reads the numbers too.
+    Comment lines are added to `notes`.
     """
     ahead: collections.deque[tuple[str, Future[Rows | None]]] = collections.deque()
-    block = _more(source, _FIRST_CHARACTERS)
+    block = _more(source, _FIRST_CHARACTERS, notes)
     rows, mark = _split(block, header, delimiter, None), decimal
     with ThreadPoolExecutor(_THREADS) as pool:
         while block:
             if rows and not mark:
                 mark = _evident_mark(rows, header, delimiter)
-            while len(ahead) <= _THREADS and (text := _more(source, _BLOCK_CHARACTERS)):
+            while len(ahead) <= _THREADS and (text := _more(source, _BLOCK_CHARACTERS, notes)):
                 ahead.append((text, pool.submit(_split, text, header, delimiter, mark)))
             if rows is None and ahead:
                 block += "".join(ahead.popleft()[0] for _ in range(len(ahead)))
@@ -70,9 +71,12 @@ def split_rows(
             line, rows = line + breaks, coming.result()
 
 
-def _more(source: TextIO, characters: int) -> str:
+def _more(source: TextIO, characters: int, notes: list[str]) -> str:
     text = clean(source.read(characters) + source.readline())
-    return _COMMENT.sub(" ", text) if "#" in text else text
+    if "#" not in text:
+        return text
+    notes += {comment[0] for comment in _COMMENT.finditer(text)}
+    return _COMMENT.sub(" ", text)
 
 
 def _evident_mark(rows: Rows, header: Header, delimiter: str) -> str | None:

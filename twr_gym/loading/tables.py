@@ -22,9 +22,10 @@ _FORMS = {
     ("gain_db",): "db",
     ("magnitude",): "coefficient",
     (UNNAMED,): "gain",
+    ("h",): "coefficient",
 }
 # These names leave the last word to an option or a unit column.
-_OPEN = ("gain",), ("magnitude",), (UNNAMED,)
+_OPEN = ("gain",), ("magnitude",), (UNNAMED,), ("h",)
 _UNIT_WORDS = {
     "db": r"db|decibels?",
     "gain": r"(linear)?(power|gain|powergain)",
@@ -45,14 +46,24 @@ def gains_from_table(sheet: Sheet, reading: Reading) -> Gains:
     if not all(np.allclose(gains, other, rtol=0.02, atol=0) for other, _ in others):
         names = " and ".join(_FORMS[form] for form in forms)
         raise FileProblem(f"the columns for {names} disagree; choose one with {option('unit')}.")
-    if sheet.header.has_phase and forms == [("gain",)] and units == ["gain"] and not reading.unit:
-        doubts.append(
-            "gain is read as a power gain, but beside a phase it is usually an amplitude. Pass "
-            f"{option('unit', 'coefficient')} if it is one, and else {option('unit', 'gain')}."
-        )
+    if forms == [("gain",)] and units == ["gain"] and not reading.unit:
+        doubts += _signs_of_another_unit(sheet)
     grid, labels, gaps = on_grid(sheet, gains, decimal, reading.bs_node)
     origin = " and ".join(UNITS[unit] for unit in units)
     return Gains(grid[:, 0], grid[:, 1:], labels, origin, _others(sheet, decimal), doubts + gaps)
+
+
+def _signs_of_another_unit(sheet: Sheet) -> list[str]:
+    if any(re.search(r"(?i)\b(units?|gains?|values)\b\W*(are |in )*db\b", n) for n in sheet.notes):
+        sign, unit = "a note says that it is in dB", "db"
+    elif sheet.header.has_phase:
+        sign, unit = "beside a phase it is usually an amplitude", "coefficient"
+    else:
+        return []
+    return [
+        f"gain is read as a linear power gain, but {sign}. If so, pass {option('unit', unit)}, and "
+        f"else {option('unit', 'gain')}."
+    ]
 
 
 def _forms(sheet: Sheet, unit: str | None) -> list[Form]:
@@ -82,8 +93,8 @@ def _gains(
     unit = reading.unit or ("coefficient" if np.iscomplexobj(values) else _FORMS[form])
     unit = unit if form in _OPEN else _FORMS[form]
     stated = _stated_units(sheet, form, unit, reading, doubts)
-    if form == (UNNAMED,) and not (stated or reading.unit or np.iscomplexobj(values)):
-        if not (values < 0).any():
+    if form[0] in (UNNAMED, "h") and not (stated or reading.unit or np.iscomplexobj(values)):
+        if form == ("h",) or not (values < 0).any():
             raise FileProblem(unit_unknown("the columns name no unit, so their values"))
         unit = "db"
 
@@ -122,6 +133,9 @@ def _stated_units(
     def place(index: int) -> str:
         return f"the unit on line {sheet.first_line('unit', index)} is {cells[index]!r:.40}"
 
+    if form not in _OPEN:  # Beside such a header, only dB and linear can be at odds with it.
+        at_odds = (re.search(r"(?i)^\W*(db|lin)", cell) for cell in cells)
+        stated = [found if odd else "" for found, odd in zip(stated, at_odds, strict=True)]
     if reading.unit or form not in _OPEN:
         for index in (index for index, found in enumerate(stated) if found not in ("", unit)):
             other = option("unit", unit) if reading.unit else "the header"

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import itertools
-from collections.abc import Iterator
+import re
 from pathlib import Path
 
 from twr_gym.loading.faults import DamagedFile, check_size
@@ -12,6 +12,7 @@ from twr_gym.loading.options import Reading
 from twr_gym.loading.sheets import Sheet, read_rows
 from twr_gym.loading.splitting import clean
 
+_DELIMITERS = ",;\t| "
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +26,7 @@ def read_text(path: Path, reading: Reading) -> Sheet:
     check_size("The file", path.stat().st_size)
     encoding = _encoding(path)
     with path.open(encoding=encoding, errors="replace") as source:
-        for delimiter in ",;\t| ":
+        for delimiter in _DELIMITERS:
             source.seek(0)
             lines = map(clean, iter(source.readline, ""))
             reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -33,13 +34,19 @@ def read_text(path: Path, reading: Reading) -> Sheet:
             try:
                 for row in itertools.islice(reader, ROWS_BEFORE_HEADER):
                     if not (header := header_in(row)):
-                        notes += row
+                        notes += [" ".join(row)] if delimiter == " " else row
                         continue
                     if encoding != "cp1252" and not _decodes(path, encoding):
                         raise DamagedFile(f"it is not {encoding.upper()} throughout")
                     line, below = reader.line_num + 1, source.tell()
-                    if delimiter == " " and row[0] == "#" and _is_comment(row, reader):
-                        header = header_in(row[1:]) or header
+                    first = next(
+                        (each for each in reader if any(each) and not re.match("#( |$)", each[0])),
+                        row,
+                    )
+                    if delimiter == " ":
+                        header = header_in(_as_meant(row, first)) or header
+                    if row[0].startswith("#") and len(first) == 1:  # savetxt's own delimiter.
+                        delimiter = next((d for d in _DELIMITERS if d in first[0]), delimiter)
                     source.seek(below)
                     return read_rows(source, header, delimiter, line, notes, reading.decimal)
             except csv.Error:
@@ -47,10 +54,20 @@ def read_text(path: Path, reading: Reading) -> Sheet:
     raise NoHeader
 
 
-def _is_comment(header: list[str], below: Iterator[list[str]]) -> bool:
-    """NumPy's savetxt puts "# " before the header, and then that is not a column's name."""
-    first = next((row for row in below if any(row) and row[0] != "#"), header)
-    return sum(map(bool, first)) < sum(map(bool, header))
+def _as_meant(header: list[str], first: list[str]) -> list[str]:
+    """Spaces also part savetxt's "#" from its header, and "(dB)" from "gain".
+
+    Those are no columns if the first row has too few cells for them.
+    """
+
+    def is_too_long(titles: list[str]) -> bool:
+        return sum(map(bool, titles)) > sum(map(bool, first))
+
+    if header[0] == "#" and is_too_long(header):
+        header = header[1:]
+    if is_too_long(header):
+        header = re.sub(r"(?i)\0(?=[(\[]|db\b)", " ", "\0".join(header)).split("\0")
+    return header
 
 
 def _encoding(path: Path) -> str:

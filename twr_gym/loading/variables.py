@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import re
 
 import numpy as np
@@ -32,9 +33,13 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     is_real = not any(map(np.iscomplexobj, arrays))
     signed = is_real and min(bs.min(), ms.min()) < 0
     named_gains = all(map(_pattern("bs_gain", "ms_gain").search, names))
+    # QuaDRiGa gives a link's response after two antenna axes, so the cells are the links.
+    in_cell = bs.shape[len(bs_leaf.grid) :]
+    are_links = bs_leaf.grid and ms_leaf.grid and len(in_cell) > 2 and in_cell[:2] == (1, 1)
     shapes = Shapes(
         names, bs.shape, ms.shape, ms_leaf.from_matlab,
         user_first=bool(ms_leaf.grid) and not bs_leaf.grid,
+        relays=math.prod(bs_leaf.grid) if are_links else None,
         may_be_parts=signed and reading.unit in (None, "coefficient"),
     )  # fmt: skip
     layout, doubts = choose_layout(shapes, reading.axes)
@@ -53,6 +58,11 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
         )
     )
     others = {name: _numbers(found) for name, found in variables.items() if settings_named(name)}
+    doubts += [
+        f"{name!r} is pickled, so any powers, weights or noise in it are not read."
+        for name, (leaf, *_) in variables.items()
+        if "pickled" in leaf.fault and re.search("param|conf|cfg|setting|meta", name.lower())
+    ]
     origin = f"{UNITS[unit]} in {names[0]!r} and {names[1]!r}, axes {','.join(layout.order)}"
     labels = Labels.numbered(ms_gain.shape, first=int(ms_leaf.from_matlab))
     return Gains(bs_gain, ms_gain, labels, origin, others, doubts)

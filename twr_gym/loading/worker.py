@@ -102,7 +102,7 @@ def hdf5_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
         elif kind not in ("", "cell", "struct") and not _MATLAB_NUMBERS.fullmatch(kind):
             yield name, grid, "text" if kind == "char" else f"a MATLAB {kind} object"
         elif isinstance(node, h5py.Group):
-            for key in (key for key in node if not key.startswith("#")):
+            for key in (key for key in node if isinstance(key, str) and key[0] != "#"):
                 inner = f"{name}.{key}".removeprefix(".")
                 if isinstance(node.get(key, getlink=True), h5py.HardLink):
                     yield from walk(node[key], inner, grid, above)
@@ -167,12 +167,22 @@ def write(leaves: Leaves, wanted: Wanted, most_values: int, is_mat: bool) -> Non
         elif value.size > min(room, (most_values if wanted(name) else _SMALL) / math.prod(grid)):
             fault = _TOO_LARGE
         else:
-            fault, room = "", room - value.size
+            (fault, array), room = _read(value), room - value.size
         from_matlab = getattr(value, "reverse", is_mat)
         out.write(json.dumps([name, grid, fault, from_matlab]).encode() + b"\n")
         if not fault:
             # Given a real file, NumPy would ask for its position, which a pipe does not have.
-            np.save(SimpleNamespace(write=out.write), np.asarray(value))
+            np.save(SimpleNamespace(write=out.write), array)
+
+
+def _read(value: Any) -> tuple[str, Any]:
+    """A fault or the array. One dataset that cannot be read must not spoil the others."""
+    try:
+        return "", np.asarray(value)
+    except OSError as error:
+        if re.search("plugin|not registered|open directory", str(error)):
+            return "packed by a filter that h5py does not have", None
+        return f"damaged: {error}", None
 
 
 def main(kind: str, path: str, most_bytes: str, most_values: str, pattern: str) -> None:
