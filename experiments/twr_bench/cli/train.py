@@ -99,7 +99,7 @@ def train(
     say(f"Running: {settings.command()}")
     if not (settings.recipe.method.uses_reward or settings.scenario.task.pays_weighted_rate):
         say(f"Note: {settings.recipe.algo} aims at each slot's weighted sum-rate, not the reward.")
-    say(f"For scale, EPA has {run.epa_share:.1%} of the oracle.")
+    say(f"For scale, the baseline epa has {run.epa_share:.1%} of the oracle.")
     try:
         with progress_bar(settings.name, settings.recipe.steps) as advance:
             shown = 0

@@ -97,7 +97,7 @@ def spread_over_instances(table: Table) -> tuple[str, Any]:
         _log_scale(axes.xaxis, _percent)
     else:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-    return f"{what} by instance: the median, the quartiles, and 90% of all.", axes.figure
+    return f"{what} by instance: median, quartiles and 90% range.", axes.figure
 
 
 def learning_curves(curves: Mapping[str, Sequence[Any]]) -> tuple[str, Any]:

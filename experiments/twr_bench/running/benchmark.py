@@ -59,6 +59,9 @@ class Benchmark:
             suite.scenario.has_perfect_csi, tuple(suite.scenario.task.metrics), suite.spacing_khz,
         )  # fmt: skip
 
+    def path(self, contestant: Contestant) -> Path:
+        return result_path(self.out or Path(), self.suite.name, contestant.typed, contestant.name)
+
     def check(self, contestants: list[Contestant]) -> list[str]:
         """Before any work: refuse to overwrite results, or to add some that could not be merged.
 
@@ -79,7 +82,7 @@ class Benchmark:
                 )
         for contestant in contestants:
             if saved := self._saved(contestant):
-                path = result_path(self.out, self.suite.name, contestant.typed)
+                path = self.path(contestant)
                 is_current = saved.release == _versions()["twr-gym"]
                 origin = "" if is_current else f", from release {saved.release}"
                 if saved.digest != contestant.digest(self.suite.scenario):
@@ -147,8 +150,8 @@ class Benchmark:
         return curve
 
     def _saved(self, contestant: Contestant) -> Result | None:
-        path = self.out and result_path(self.out, self.suite.name, contestant.typed)
-        return Result.read(path) if path and path.exists() else None
+        path = self.path(contestant)
+        return Result.read(path) if self.out and path.exists() else None
 
     def _score(
         self, contestant: Contestant, key: str, pool: Pool, advance: Callable[[int], None]

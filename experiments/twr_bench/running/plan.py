@@ -10,7 +10,7 @@ from twr_bench.running.benchmark import Benchmark
 from twr_bench.running.chunks import Failure
 from twr_bench.running.contestants import Contestant
 from twr_bench.running.executors import Pool
-from twr_bench.scoring import Suite, Table, result_path, tables
+from twr_bench.scoring import Suite, Table, tables
 from twr_gym import Scenario
 
 # Opens a progress bar of a title and a total, and yields the function that advances it.
@@ -53,9 +53,7 @@ class Plan:
             if isinstance(outcome, Failure):
                 failures.append(outcome)
             else:
-                results[result_path(benchmark.out or Path(), suite.name, contestant.typed)] = (
-                    outcome
-                )
+                results[benchmark.path(contestant)] = outcome
         return tables(results, only=self._shown), failures
 
 

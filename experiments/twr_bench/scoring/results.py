@@ -91,7 +91,9 @@ class Result:
 
     def write(self, folder: Path) -> None:
         content = asdict(self) | {"scores": {k: v.tolist() for k, v in self.scores.items()}}
-        write_document(result_path(folder, self.suite.name, self.agent), *_FORMAT, content)
+        write_document(
+            result_path(folder, self.suite.name, self.agent, self.name), *_FORMAT, content
+        )
 
     @classmethod
     def read(cls, path: Path) -> "Result":
@@ -140,9 +142,9 @@ def _with_metrics(content: dict[str, Any]) -> dict[str, Any]:
     return content
 
 
-def result_path(folder: Path, suite: str, agent: str) -> Path:
+def result_path(folder: Path, suite: str, agent: str, name: str | None = None) -> Path:
     """A safe file name for any agent. Names that are not plain get a digest, to stay distinct."""
-    slug = re.sub(r"[^a-z0-9]+", "-", agent.lower()).strip("-")[-40:]
+    slug = re.sub(r"[^a-z0-9]+", "-", (name or agent).lower()).strip("-")[-40:]
     if slug != agent:
         slug += "-" + hashlib.sha256(agent.encode(errors="replace")).hexdigest()[:8]
     return folder / f"{suite}.{slug}{SUFFIX}"
