@@ -172,6 +172,7 @@ def test_nothing_on_the_published_page_is_clipped(twr, browse, reports):
     assert page.locator("table").first.locator("tbody tr").count() == len(SUITE_TITLES) + 1
     assert page.locator("#sweep table:visible").count() == 0
     assert page.locator("#sweep svg").count() == 1
+    assert page.locator("#paper-v1").get_by_text("oracle, 1 to 4 passes").count() == 1
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert page.locator(".ranking td:not(:empty):not(:visible)").count() == 0
     for unfolded, width in itertools.product(("false", "true"), (1280, 768, 375)):
@@ -261,6 +262,17 @@ def test_a_result_of_version_2_opens(tmp_path):
     del content["name"], content["passes"], content["suite"]["spacing_khz"]
     path.write_text(json.dumps(content))
     assert Result.read(path).scores["rate"].tolist() == BEST.tolist()
+
+
+def test_one_target_makes_every_published_result():
+    made = {
+        (suite.name, agent)
+        for name in publish.SHIPPED
+        for suite in frozen_suites(name)
+        for agent in publish.agents_of(name)
+    }
+    ours = read_results([ROOT / "experiments/results"]).values()
+    assert made == {(r.suite.name, r.agent) for r in ours if "--out runs/results/" in r.command}
 
 
 def test_publishing_trains_scores_and_resumes(monkeypatch, twr, brief):
