@@ -211,3 +211,8 @@ def test_saved_results_are_reused_and_never_overwritten(twr):
 )
 def test_a_mistake_gets_one_line(twr, arguments, message):
     twr("bench", *arguments).assert_refused(message)
+
+
+def test_forced_colours_bring_no_progress_bar_into_a_pipe(twr, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert twr("bench", "--agents", "epa", "--instances", 2).err == ""

@@ -30,7 +30,7 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     )
     with rich.progress.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4,
-        disable=not console.is_terminal,
+        disable=not sys.stderr.isatty(),  # Jupyter forces colours, but cannot redraw a line.
     ) as bar:  # fmt: skip
         task = bar.add_task(visible(title), total=total)
         yield lambda amount: bar.advance(task, amount)
