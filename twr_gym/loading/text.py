@@ -36,7 +36,7 @@ def read_text(path: Path, reading: Reading) -> Sheet:
                     if not (header := header_in(row)):
                         notes += [" ".join(row)] if delimiter == " " else row
                         continue
-                    if encoding != "cp1252" and not _decodes(path, encoding):
+                    if encoding.startswith(("utf-16", "utf-32")) and not _decodes(path, encoding):
                         raise DamagedFile(f"it is not {encoding.upper()} throughout")
                     line, below = reader.line_num + 1, source.tell()
                     first = next(
