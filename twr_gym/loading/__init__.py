@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from twr_gym.labels import Labels, counted
-from twr_gym.loading.axes import AXES
+from twr_gym.labels import Labels
+from twr_gym.loading.axes import sizes_in_words
 from twr_gym.loading.faults import DamagedFile, FileProblem
 from twr_gym.loading.formats import read_gains
 from twr_gym.loading.omissions import negligible_rates, unread_settings
@@ -128,8 +128,7 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
     doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)
     for doubt in doubts + negligible_rates(bs_gain, ms_gain, powers, noise):
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
-    sizes = ", ".join(map(counted, ms_gain.shape, AXES))
     over = f"; noise {noise.db:.5g} dB on a subcarrier" if noise.is_given else ""
     spacing = noise.subcarrier_spacing_khz
-    summary = f"Read {path}: {sizes}; {gains.origin}{over}."
+    summary = f"Read {path}: {sizes_in_words(ms_gain.shape)}; {gains.origin}{over}."
     return problems, Contents(summary, gains.labels, spacing, noise.is_given or bool(spacing))

@@ -82,7 +82,11 @@ class Layout(NamedTuple):
         return arrange(bs, 1)[:, 0], arrange(ms, self.sizes[1])
 
     def __str__(self) -> str:
-        return ", ".join(map(counted, self.sizes, AXES))
+        return sizes_in_words(self.sizes)
+
+
+def sizes_in_words(sizes: Shape) -> str:
+    return ", ".join(map(counted, sizes, AXES))
 
 
 def choose_layout(shapes: Shapes, axes: str | None) -> tuple[Layout, list[str]]:

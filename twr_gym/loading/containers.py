@@ -66,6 +66,11 @@ def refuse_fault(leaf: Leaf) -> None:
         )
 
 
+def is_link_response(shape: tuple[int, ...]) -> bool:
+    """QuaDRiGa gives one link's response after two antenna axes of length 1."""
+    return len(shape) > 2 and shape[:2] == (1, 1)
+
+
 def stacked(leaves: list[Leaf]) -> np.ndarray:
     """A variable's array. The axes of the cells around it come first."""
     for leaf in leaves:
@@ -87,7 +92,7 @@ def stacked(leaves: list[Leaf]) -> np.ndarray:
             f"the cells of {name!r} differ, and hold arrays of shape {found}; give every cell one "
             "array of the same shape."
         )
-    is_link = arrays[0].ndim > 2 and arrays[0].shape[:2] == (1, 1)
+    is_link = is_link_response(arrays[0].shape)
     cells = grid if is_link else [length for length in grid if length > 1] or [1]
     return np.stack([a.reshape(arrays[0].shape) for a in arrays]).reshape(*cells, *arrays[0].shape)
 

@@ -58,6 +58,14 @@ class Header(NamedTuple):
     def width(self) -> int:
         return len(self.titles)
 
+    @property
+    def value_places(self) -> list[int]:
+        return [place for places in self.values.values() for place in places]
+
+    @property
+    def label_places(self) -> list[int]:
+        return [self.words[name] for name in LABELS if name in self.words]
+
 
 def header_in(row: Sequence[str]) -> Header | None:
     cells = [cell.translate(FULL_WIDTH).replace("−", "-").strip().lower() for cell in row]

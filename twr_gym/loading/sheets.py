@@ -1,13 +1,12 @@
 """The rows below a header, as compact columns."""
 
-import itertools
 from collections import defaultdict
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from twr_gym.loading.faults import FileProblem
-from twr_gym.loading.header import FULL_WIDTH, LABELS, Header, plain
+from twr_gym.loading.header import FULL_WIDTH, Header, plain
 from twr_gym.loading.numerals import BETWEEN_CELLS, Block
 from twr_gym.loading.splitting import Rows, split_rows
 
@@ -86,8 +85,7 @@ def read_rows(
 def _data_rows(rows: Rows, node: Words, header: Header, lines: np.ndarray) -> np.ndarray:
     """Not the empty ones, and not the headers of files that were joined end to end."""
     dropped, nameless = node.rows_with("node"), node.rows_with("")
-    places = [header.words[name] for name in LABELS if name in header.words]
-    places += itertools.chain(*header.values.values())
+    places = header.label_places + header.value_places
     for row in np.flatnonzero(dropped):
         if any(plain(str(rows.cells[place][row])) != header.titles[place] for place in places):
             raise FileProblem(

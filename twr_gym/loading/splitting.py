@@ -80,7 +80,7 @@ def _more(source: TextIO, characters: int, notes: list[str]) -> str:
 
 
 def _evident_mark(rows: Rows, header: Header, delimiter: str) -> str | None:
-    columns = (rows.cells[place] for places in header.values.values() for place in places)
+    columns = (rows.cells[place] for place in header.value_places)
     text = BETWEEN_CELLS.join(cell for column in columns for cell in column[:1000])
     with contextlib.suppress(FileProblem):  # Later lines may settle it.
         mark = decimal_mark([Block(np.arange(len(text) + 1), text)], delimiter == ";")
@@ -92,7 +92,7 @@ def _split(block: str, header: Header, delimiter: str, mark: str | None) -> Rows
     """None if the block ends within quotes."""
     import pandas
 
-    values = set().union(*header.values.values())
+    values = set(header.value_places)
     places = {*values, *header.words.values(), header.width}
     options: dict[str, Any] = {"dtype": object}
     if mark := None if mark == delimiter else mark:

@@ -9,7 +9,15 @@ import numpy as np
 
 from twr_gym.labels import Labels
 from twr_gym.loading.axes import PARTS, Shapes, choose_layout
-from twr_gym.loading.containers import DAMAGED, TOO_LARGE, Leaf, by_name, refuse_fault, stacked
+from twr_gym.loading.containers import (
+    DAMAGED,
+    TOO_LARGE,
+    Leaf,
+    by_name,
+    is_link_response,
+    refuse_fault,
+    stacked,
+)
 from twr_gym.loading.faults import FileProblem, option
 from twr_gym.loading.gains import Gains, power_gains, unit_unknown
 from twr_gym.loading.omissions import settings_named
@@ -33,9 +41,7 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     is_real = not any(map(np.iscomplexobj, arrays))
     signed = is_real and min(bs.min(), ms.min()) < 0
     named_gains = all(map(_pattern("bs_gain", "ms_gain").search, names))
-    # QuaDRiGa gives a link's response after two antenna axes, so the cells are the links.
-    in_cell = bs.shape[len(bs_leaf.grid) :]
-    are_links = bs_leaf.grid and ms_leaf.grid and len(in_cell) > 2 and in_cell[:2] == (1, 1)
+    are_links = bs_leaf.grid and ms_leaf.grid and is_link_response(bs.shape[len(bs_leaf.grid) :])
     shapes = Shapes(
         names, bs.shape, ms.shape, ms_leaf.from_matlab,
         user_first=bool(ms_leaf.grid) and not bs_leaf.grid,

@@ -19,7 +19,7 @@ from twr_gym.loading.faults import (
     option,
     read_by_library,
 )
-from twr_gym.loading.header import LABELS, ROWS_BEFORE_HEADER, Header, NoHeader, header_in
+from twr_gym.loading.header import ROWS_BEFORE_HEADER, Header, NoHeader, header_in
 from twr_gym.loading.options import Reading
 from twr_gym.loading.sheets import Sheet, read_rows
 
@@ -77,8 +77,7 @@ def _mentions(archive: zipfile.ZipFile, pattern: bytes) -> bool:
 
 def _calculated(rows: Rows, formulas: Rows, header: Header, first: int, promised: bool) -> Rows:
     """Programs that write formulas save no value, or a 0 and the `promised` recalculation."""
-    values = {place for places in header.values.values() for place in places}
-    labels = {header.words.get(name) for name in LABELS}
+    values, labels = set(header.value_places), set(header.label_places)
     zeros: dict[int, int] = {}  # For each column of formulas, the first line if all give 0.
     for line, (row, written) in enumerate(zip(rows, formulas, strict=True), start=first):
         for place, (value, formula) in enumerate(zip(row, written, strict=True)):
