@@ -69,7 +69,7 @@ def _training(row: Row) -> Cell | None:
     return Cell(steps, row.training_steps, "(shipped)" if is_shipped else minutes)
 
 
-def agent_cell(row: Row) -> Cell:
+def _agent(row: Row) -> Cell:
     """A run that never improved is scored with its first weights, and must say so."""
     name, untrained = visible(row.agent), row.untrained_seeds
     part = "" if untrained == row.seeds else f"{untrained} of {row.seeds} seeds "
@@ -79,7 +79,7 @@ def agent_cell(row: Row) -> Cell:
 OVERVIEW = "Task", "Best classical", "Best learned", "Lead of learning [95%]", "State"
 _NAME_COLUMNS = [
     Column("#", lambda row: Cell(f"{row.rank}{'=' if row.tied else ''}", row.rank), ESSENTIAL),
-    Column("Agent", agent_cell, ESSENTIAL, is_text=True),
+    Column("Agent", _agent, ESSENTIAL, is_text=True),
     Column("Kind", lambda row: Cell(row.kind, row.kind), USEFUL, is_text=True),
 ]
 _RATE = Column(

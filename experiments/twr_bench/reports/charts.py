@@ -24,7 +24,6 @@ from twr_bench.reports.escaping import visible
 from twr_bench.reports.figures import add_legend, new_axes, quiet_about_glyphs, short_name
 from twr_bench.scoring import SWEEP, Row, Table
 
-_WIDTH = 5.6
 _MARKERS = {"classical": "o", "learned": "s", "solver-assisted": "D"}
 _COLOURS = {"classical": "#4c5a68", "learned": "#1769c2", "solver-assisted": "#b8590a"}
 _UNMARKED = "#7a3fa0"
@@ -36,7 +35,7 @@ def distance_against_time(table: Table) -> tuple[str, Any]:
     """A title and the plot. Without a limit that holds, it shows the scores themselves."""
     ranking, (limit_name, limit) = table.suite.ranking, _limit(table)
     rows = [row for row in table.rows if row.decision_ms]
-    axes = new_axes("Time per decision, ms", "", 4.4, _WIDTH)
+    axes = new_axes("Time per decision, ms", "", 4.4)
 
     def height(score: Any) -> Any:
         return np.maximum(1 - np.divide(score, limit), _LEAST_DISTANCE) if limit else score
@@ -83,7 +82,7 @@ def spread_over_instances(table: Table) -> tuple[str, Any]:
     near = _limit(table)[0] == "oracle"
     rows = [row for row in table.rows if row.agent != "oracle"]
     what = "Distance to the oracle" if near else "Share of the oracle"
-    axes = new_axes(what, "", max(2.4, 0.9 + 0.24 * len(rows)), _WIDTH)
+    axes = new_axes(what, "", max(2.4, 0.9 + 0.24 * len(rows)))
     for place, row in enumerate(rows):
         values = np.maximum(1 - row.shares, _LEAST_DISTANCE) if near else row.shares
         low, first, median, third, high = np.percentile(values, [5, 25, 50, 75, 95])
@@ -104,7 +103,7 @@ def learning_curves(curves: Mapping[str, Sequence[Any]]) -> tuple[str, Any]:
     """`curves` has, for each name, one list of (steps, share) for each seed."""
     near = all(share < 1 for seeds in curves.values() for curve in seeds for _, share in curve)
     what = "Distance to the oracle" if near else "Share of the oracle"
-    axes, lines = new_axes("Training steps", what, 3.4 + 0.1 * len(curves), _WIDTH), {}
+    axes, lines = new_axes("Training steps", what, 3.4 + 0.1 * len(curves)), {}
     for number, (name, seeds) in enumerate(curves.items()):
         for steps, shares in map(np.transpose, seeds):
             (lines[name],) = axes.plot(
@@ -127,7 +126,7 @@ def sweep(tables: Sequence[Table]) -> tuple[str, Any]:
         for row in (row for row in table.rows if row.agent != "oracle"):
             distance = max(1 - row.fraction_of_oracle, _LEAST_DISTANCE)
             points[row.agent, row.kind].append((SWEEP[table.suite.name], distance))
-    axes, lines = new_axes("Each relay's power, dB", "Distance to the oracle", 4.6, _WIDTH), {}
+    axes, lines = new_axes("Each relay's power, dB", "Distance to the oracle", 4.6), {}
     for (name, kind), line in points.items():
         (lines[name],) = axes.plot(
             *np.transpose(line), marker=_MARKERS.get(kind, "^"), markersize=4

@@ -15,8 +15,8 @@ from matplotlib.ticker import EngFormatter, PercentFormatter
 from twr_bench.reports.escaping import visible
 
 
-def new_axes(x_label: str, y_label: str, height: float = 3.6, width: float = 5.6) -> Axes:
-    axes = Figure(figsize=(width, height), layout="constrained").add_subplot()
+def new_axes(x_label: str, y_label: str, height: float = 3.6) -> Axes:
+    axes = Figure(figsize=(5.6, height), layout="constrained").add_subplot()
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92")
