@@ -15,6 +15,7 @@ __all__ = [
     "Problem",
     "check_feasible",
     "check_indices",
+    "unchecked_allocation",
     "whole_numbers",
 ]
 
@@ -27,10 +28,10 @@ class _FrozenArrays:
     """Equality, hashing and pickling for a frozen dataclass of read-only arrays."""
 
     def _freeze(self, **values: Any) -> None:
-        for name, value in values.items():
+        for value in values.values():
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
-            object.__setattr__(self, name, value)
+        vars(self).update(values)
 
     def _values(self: Any) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in fields(self))
@@ -78,6 +79,13 @@ class Allocation(_FrozenArrays):
                 f"An allocation needs four arrays of one shape, (subcarriers,); got {shapes}."
             )
         self._freeze(**arrays)
+
+
+def unchecked_allocation(pairing: Ints, user: Ints, relay: Ints, power: Floats) -> Allocation:
+    """It takes over arrays that are known to fit, several times as fast as the constructor."""
+    allocation = object.__new__(Allocation)
+    allocation._freeze(pairing=pairing, user=user, relay=relay, power=power)
+    return allocation
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -2,22 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from twr_gym.engine.spaces import NetworkBox
 from twr_gym.numerics import Coded, Floats, Ints, Singles, kernel, real_array
+from twr_gym.physics import score
 from twr_gym.problem import (
     ACTION_SLACK,
     Allocation,
     Problem,
     check_feasible,
     check_indices,
+    unchecked_allocation,
     whole_numbers,
 )
 from twr_gym.scenario import Scenario
+from twr_gym.tasks import Transmission
 
 # Columns of a flat action, for each MAC subcarrier. Link (u, k) is FIRST_LINK + u·K + k.
 KEY, SHARE, FIRST_LINK = 0, 1, 2
@@ -52,8 +55,22 @@ class Decisions(NamedTuple):
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
     def allocation(self, env: int, relay_power: Floats) -> Allocation:
-        power = self.share[env] * relay_power[self.relay[env]]
-        return Allocation(self.pairing[env], self.user[env], self.relay[env], power)
+        pairing, user, relay = (
+            self.pairing[env].copy(),
+            self.user[env].copy(),
+            self.relay[env].copy(),
+        )
+        return unchecked_allocation(pairing, user, relay, self.share[env] * relay_power[relay])
+
+    def transmit(self, problems: Iterable[Floats], envs: Ints) -> Transmission:
+        """What they carry in those envs; zero in the others. `problems` are a `Layout`'s fields."""
+        fields = tuple(problems)
+        size, users, relays, _ = fields[1].shape
+        uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
+        sent = Transmission(np.zeros(size), uplink, downlink, np.zeros((size, relays)))
+        arrays: Any = *fields, *self, *sent
+        score(envs, *arrays)
+        return sent
 
 
 class ActionCoding(ABC):

@@ -23,9 +23,9 @@ from twr_gym.channels import (
 from twr_gym.engine.actions import Decisions, action_coding
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
-from twr_gym.engine.task_runner import TaskRunner, Where
+from twr_gym.engine.task_runner import ALL, TaskRunner, Where
 from twr_gym.numerics import Bools, Coded, Floats, Ints, check_sizes, stream_key, whole_number
-from twr_gym.physics import from_db, score
+from twr_gym.physics import from_db
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario, series_in
 from twr_gym.tasks import Gauge, Trace, Transmission, check_redrawable
@@ -34,7 +34,6 @@ from twr_gym.tasks import Gauge, Trace, Transmission, check_redrawable
 Seed = int | None
 Options = Mapping[str, Any] | None
 
-_ALL = slice(None)
 _FEW_STEPS = 4
 
 
@@ -174,12 +173,8 @@ class Simulator:
         where = self._where(envs)
         if np.count_nonzero(self._running[where]) < len(envs):
             raise ResetNeeded("No episode is under way: call reset() before step().")
-        size, (users, relays, _) = len(self.rows), self.layout.shape
-        reward, spent = np.zeros(size), np.zeros((size, relays))
-        uplink, downlink = np.zeros((size, users)), np.zeros((size, users))
-        sent = Transmission(reward, uplink, downlink, spent)
-        arrays: Any = *self._fields.values(), *decisions, *sent
-        score(envs, *arrays)
+        sent, size = decisions.transmit(self._fields.values(), envs), len(self.rows)
+        reward, uplink, downlink, spent = sent
         info: dict[str, Floats]
         info = {"uplink_rate": uplink, "downlink_rate": downlink, "relay_power_spent": spent}
         acted, nobody = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
@@ -265,7 +260,7 @@ class Simulator:
 
     def _where(self, envs: Ints) -> Where:
         """A slice where one will do: it indexes several times faster."""
-        return _ALL if len(envs) == len(self.everyone) else envs
+        return ALL if len(envs) == len(self.everyone) else envs
 
     def _write_slot(self, envs: Ints, where: Where, is_first: bool = False) -> None:
         layout = self.layout

@@ -26,7 +26,7 @@ from twr_gym.numerics.checks import (
     whole_number,
 )
 from twr_gym.numerics.compiling import has_terminal
-from twr_gym.numerics.jit import inlined, keep_small, kernel, routine, section
+from twr_gym.numerics.jit import inlined, keep_small, kernel, routine, section, unsigned
 from twr_gym.numerics.simd import (
     from_sort_key,
     log,
@@ -81,5 +81,6 @@ __all__ = [
     "unbatch",
     "unit_circle",
     "unknown_name",
+    "unsigned",
     "whole_number",
 ]

@@ -65,6 +65,12 @@ def section(function: Function) -> Function:
     return numba.njit(function, inline="always", **_OPTIONS)
 
 
+@inlined
+def unsigned(index: Any) -> Any:
+    """An index that numba need not test for a negative value."""
+    return np.uint64(index)
+
+
 def keep_small() -> None:
     """Call this first in compiled code whose loops are short or irregular.
 

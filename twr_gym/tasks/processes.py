@@ -73,5 +73,7 @@ class RandomPackets:
         return self._draw(episodes, "packet")
 
     def _draw(self, episodes: Episodes, name: str) -> np.ndarray:
-        coin, size = np.hsplit(episodes.uniform(name, 2 * episodes.shape[0]), 2)
+        users = episodes.shape[0]
+        draws = episodes.uniform(name, 2 * users)
+        coin, size = draws[:, :users], draws[:, users:]
         return (coin < self.chance) * self.bits * (1 + self.spread * (2 * size - 1))

@@ -45,30 +45,29 @@ def assign(
     size = len(rent)
     distance, toll, row_of, came_from, tag = numbers[0], numbers[1], labels[0], labels[1], labels[2]
     for j in range(size):
-        row_of[j], tag[j] = -1, j
+        row_of[j], tag[j], toll[j] = -1, j, rent[j]
     for start in range(size):
         # Dijkstra's search for a free column. A settled one gets an infinite toll and distance.
-        for j in range(size):
-            distance[j], toll[j] = math.inf, rent[j]
-        i, offset, reached, j = start, 0.0, 0.0, 0
+        i, offset, reached, j, has_settled = start, 0.0, 0.0, 0, False
         while i >= 0:
             nearest = _FARTHEST
             for c in range(size):
-                through, known = offset + toll[c] - profit[i, c], distance[c]
+                through = offset + toll[c] - profit[i, c]
+                known = math.inf if i == start else distance[c]
                 if through < known:
                     came_from[c] = i
                 distance[c] = known = through if through < known else known
                 nearest = min(nearest, sort_key(known) & _DISTANCE_BITS | tag[c])
             j = nearest & _COLUMN_BITS
-            reached, i = distance[j], row_of[j]
+            reached, has_settled, i = distance[j], i != start, row_of[j]
             if reached == math.inf or stop[0]:
                 return False
             if i >= 0:
                 offset = reached + profit[i, j] - rent[j]
                 rent[j] -= reached
                 distance[j] = toll[j] = math.inf
-        for c in range(size):
-            rent[c] += reached if toll[c] == math.inf else 0.0
+        for c in range(size if has_settled else 0):
+            toll[c] = rent[c] = rent[c] + (reached if toll[c] == math.inf else 0.0)
         tag[j] |= _TAKEN
         while i != start:
             i = came_from[j]

@@ -1,14 +1,13 @@
 """Many problems of one size as arrays."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from twr_gym import Allocation, Problem, Transmission
 from twr_gym.engine import Decisions, Layout
 from twr_gym.numerics import MAX_VALUE, Floats
-from twr_gym.physics import score
 
 
 class Problems(NamedTuple):
@@ -48,18 +47,8 @@ class Problems(NamedTuple):
 
     def allocations(self, decisions: Decisions) -> tuple[list[Allocation], Floats]:
         """With their weighted sum-rates, exactly as `Problem.rate` gives them."""
-        pairing, user, relay, _ = decisions
-        each = zip(pairing, user, relay, self._powers(decisions), strict=True)
-        return [Allocation(*one) for one in each], self.transmit(decisions).weighted_sum_rate
+        each = [decisions.allocation(n, self.relay_power[n]) for n in range(len(self.weights))]
+        return each, self.transmit(decisions).weighted_sum_rate
 
     def transmit(self, decisions: Decisions) -> Transmission:
-        batch, users, relays, _ = self.shape
-        shapes = (batch,), (batch, users), (batch, users), (batch, relays)
-        sent = Transmission(*(np.zeros(shape) for shape in shapes))
-        chosen = *decisions[:3], self._powers(decisions)
-        arrays: Any = *self[:-1], np.ones((batch, relays)), *chosen, *sent
-        score(np.arange(batch), *arrays)
-        return sent
-
-    def _powers(self, decisions: Decisions) -> Floats:
-        return decisions.share * np.take_along_axis(self.relay_power, decisions.relay, axis=1)
+        return decisions.transmit(self, np.arange(len(self.weights)))

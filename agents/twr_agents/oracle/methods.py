@@ -69,7 +69,8 @@ class Options(NamedTuple):
 
     def solve(self, problems: Problems, watch: Watch) -> Answers:
         deadline = time.perf_counter() + self.time_limit
-        solver = Solver(problems, watch, self.method == "bundle", deadline, self.max_passes)
+        polish = self.method == "bundle"
+        solver = Solver.recycled(problems, watch, polish, deadline, self.max_passes)
         state, left_over = solver.state, []
         if self.method == "subgradient":
             if state.bound.item() > 0:
@@ -80,15 +81,21 @@ class Options(NamedTuple):
         else:
             solver.descend(_PRECISION, accepted_gap=_PRECISION)
             bounds, prices = state.bound.copy(), state.best_prices.copy()
-            is_wide = solver.best.rate[:, 0] < (1 - _WIDE_GAP) * bounds
-            left_over = (is_wide & (state.passes < self.max_passes)).nonzero()[0].tolist()
+            each = zip(solver.best.rate.flat, bounds.tolist(), state.passes.tolist(), strict=True)
+            left_over = [
+                n
+                for n, (rate, bound, passes) in enumerate(each)
+                if rate < (1 - _WIDE_GAP) * bound and passes < self.max_passes
+            ]
             if left_over and len(bounds) == 1:
                 close_gap(solver, solver.root(), _WIDE_GAP, _RESCUE_BRANCHES)
                 left_over = []
 
         budgets = problems.relay_power
         prices = prices / np.where(budgets > 0, budgets, np.inf)
-        answers = Answers(solver.best.decisions(), bounds * (1 + _MARGIN), prices, state.passes)
+        bounds = bounds * (1 + _MARGIN)
+        answers = Answers(solver.best.decisions(), bounds, prices, state.passes.copy())
+        solver.retire()
         for n in left_over:  # Branching needs the last pass, which a batch has not kept.
             alone = self.solve(problems.part(n, n + 1), watch)
             answers.passes[n] = alone.passes[0]

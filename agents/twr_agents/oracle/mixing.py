@@ -12,10 +12,13 @@ import numpy as np
 
 from twr_agents.oracle.power import (
     CURVATURE,
+    EXACT_STEP,
     POWER,
+    PRICE,
     PROFIT,
     RELAY_PRICE,
     SHARE,
+    buy_power,
     fill_profits,
     load,
     water_fill,
@@ -61,6 +64,8 @@ def mix(
     assignments: Ints,
     weights: Floats,
     bound: float,
+    lower: float,
+    prices: Floats,
     mixer: Mixer,
     table: Floats,
     relay: Ints,
@@ -69,11 +74,15 @@ def mix(
     """Improve the weights of the (S, 3, N) assignments, and return the mixture's rate.
 
     The last assignment is a newcomer, and starts with half of the mixture. The search for the
-    weights stops once what is left to gain is small beside the distance to `bound`.
+    weights stops once what is left to gain is small beside the distance to `bound`. `lower` and
+    `prices` are the rate and the prices of the last mixture.
     """
     keep_small()
     numbers, size = mixer.numbers, len(assignments)
     count = _load_distinct(scaled, assignments, mixer.candidate, table, relay)
+    for c in range(count):
+        table[PRICE, c] = prices[relay[c]]
+    buy_power(table, count)  # The latest prices are close to the mixture's.
     total = 0.0
     for s in range(size - 1):
         total += weights[s] + _LEAST_START
@@ -81,6 +90,8 @@ def mix(
         weights[s] = 0.5 * (weights[s] + _LEAST_START) / total
     weights[size - 1] = 0.5 if size > 1 else 1.0
 
+    # Far from the end, rough powers will do. The rate that they give is feasible all the same.
+    last_step = min(max(3 * math.sqrt(max(1 - lower / bound, 0.0)), EXACT_STEP), 0.3)
     rate, gap, barrier, merit, length = 0.0, math.inf, 0.0, -math.inf, 0.0
     for _ in range(_MAX_EVALUATIONS):
         for c in range(count):
@@ -88,7 +99,7 @@ def mix(
         for s in range(size):
             for i in range(mixer.candidate.shape[1]):
                 table[SHARE, mixer.candidate[s, i]] += weights[s]
-        water_fill(table, relay, count, relays)
+        water_fill(table, relay, count, relays, last_step)
         fill_profits(table, count)
 
         rate, top, logs = 0.0, 0.0, 0.0

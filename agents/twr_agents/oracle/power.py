@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from twr_agents.oracle.scaled import ScaledProblem
-from twr_gym.numerics import Floats, Ints, inlined, keep_small, log_of_sum, routine
+from twr_gym.numerics import Floats, Ints, inlined, keep_small, log_of_sum, routine, unsigned
 from twr_gym.physics import two_way_snr
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
@@ -27,7 +27,7 @@ LOWEST_PRICE = 1e-12
 
 # Once a step is this small beside the power, the next is about its square, and the profit left
 # is the square of that. A small residual would prove nothing: g can fall steeply, then flatten.
-_LAST_STEP = 1e-3
+_LAST_STEP, EXACT_STEP = 1e-3, 1e-4
 _ROUNDING = 1e-14
 _MAX_NEWTON_STEPS = 60
 
@@ -100,13 +100,15 @@ def buy_power(table: Floats, count: int) -> None:
 
 
 @routine
-def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
+def water_fill(table: Floats, relay: Ints, count: int, relays: Floats, last_step: float) -> None:
     """Spend each relay's budget in the best way: Σ SHARE·POWER = 1, at one marginal rate.
 
     With the level price^(-1/2) in place of the price, a candidate's power is close to
     SLOPE·max(0, level − FLOOR). Each round fits that line at the present POWER and solves the
     classical water-filling problem. Sets PRICE, RELAY_PRICE (zero for a relay that no candidate
     can use) and CURVATURE, the fall in a relay's spending per unit of price.
+
+    It ends when no power moves by more than the share `last_step`. The budgets hold either way.
     """
     for step in range(_MAX_NEWTON_STEPS):
         for c in range(count):
@@ -118,12 +120,12 @@ def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
         _find_depths(table, relay, count, relays, step == 0)
         unfinished = 0
         for c in range(count):
-            k = relay[c]
+            k = unsigned(relay[c])
             bottom, depth = relays[_BOTTOM, k], relays[_DEPTH, k]
             water = depth - (table[FLOOR, c] - bottom)
             power = table[SLOPE, c] * water if water > 0 else 0.0
             noise = _ROUNDING * table[SLOPE, c] * bottom
-            unfinished += abs(power - table[POWER, c]) > 0.1 * _LAST_STEP * power + noise
+            unfinished += abs(power - table[POWER, c]) > last_step * power + noise
             table[POWER, c], table[PRICE, c] = power, relays[RELAY_PRICE, k]
         if unfinished == 0:
             break
@@ -132,9 +134,9 @@ def water_fill(table: Floats, relay: Ints, count: int, relays: Floats) -> None:
     for k in range(relays.shape[1]):
         relays[_VOLUME, k] = 1e-300
     for c in range(count):
-        relays[_VOLUME, relay[c]] += table[SHARE, c] * table[POWER, c]
+        relays[_VOLUME, unsigned(relay[c])] += table[SHARE, c] * table[POWER, c]
     for c in range(count):
-        table[POWER, c] /= relays[_VOLUME, relay[c]]
+        table[POWER, c] /= relays[_VOLUME, unsigned(relay[c])]
 
 
 @routine
@@ -145,23 +147,25 @@ def _find_depths(table: Floats, relay: Ints, count: int, relays: Floats, in_full
     right one. Short of `in_full`, the caller's next round does the rest.
     """
     keep_small()
-    for k in range(relays.shape[1]):
-        relays[_BOTTOM, k] = relays[_DEPTH, k] = math.inf
+    floors, powers, shares, slopes = table[FLOOR], table[POWER], table[SHARE], table[SLOPE]
+    bottoms, depths = relays[_BOTTOM], relays[_DEPTH]
+    widths, volumes = relays[_WIDTH], relays[_VOLUME]
+    for k in range(len(bottoms)):
+        bottoms[k] = depths[k] = math.inf
     for c in range(count):
-        k, floor = relay[c], table[FLOOR, c]
-        relays[_BOTTOM, k] = floor if floor < relays[_BOTTOM, k] else relays[_BOTTOM, k]
+        k, floor = unsigned(relay[c]), floors[c]
+        bottoms[k] = floor if floor < bottoms[k] else bottoms[k]
     is_first = lowered = True
     while lowered:
-        for k in range(relays.shape[1]):
-            relays[_WIDTH, k], relays[_VOLUME, k] = 0.0, 1.0
+        for k in range(len(bottoms)):
+            widths[k], volumes[k] = 0.0, 1.0
         for c in range(count):
-            k = relay[c]
-            height = table[FLOOR, c] - relays[_BOTTOM, k]
-            is_wet = (table[POWER, c] > 0) | (height == 0) | (not is_first)
-            is_wet &= height < relays[_DEPTH, k]
-            width = table[SHARE, c] * table[SLOPE, c] if is_wet else 0.0
-            relays[_WIDTH, k] += width
-            relays[_VOLUME, k] += width * height if is_wet else 0.0
+            k = unsigned(relay[c])
+            height = floors[c] - bottoms[k]
+            if ((powers[c] > 0) | (height == 0) | (not is_first)) & (height < depths[k]):
+                width = shares[c] * slopes[c]
+                widths[k] += width
+                volumes[k] += width * height
         is_first = lowered = False
         for k in range(relays.shape[1]):
             depth = relays[_VOLUME, k] / relays[_WIDTH, k]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twr_agents.oracle.power import (
+    EXACT_STEP,
     LOWEST_PRICE,
     POWER,
     PRICE,
@@ -51,11 +52,11 @@ class Incumbent(NamedTuple):
     trial: Ints
 
     @classmethod
-    def none(cls, batch: int, relays: int, subcarriers: int) -> "Incumbent":
-        assignment = np.empty((batch, 3, subcarriers), np.int64)
-        shares, profits = np.zeros((batch, subcarriers)), np.empty((batch, subcarriers))
-        rate, prices = np.zeros((batch, 1)) - 1, np.empty((batch, relays))
-        return cls(rate, assignment, shares, prices, profits, np.empty_like(assignment))
+    def empty(cls, batch: int, relays: int, subcarriers: int) -> "Incumbent":
+        assignment, trial = np.empty((2, batch, 3, subcarriers), np.int64)
+        shares, profits = np.empty((2, batch, subcarriers))
+        rate, prices = np.empty((batch, 1)), np.empty((batch, relays))
+        return cls(rate, assignment, shares, prices, profits, trial)
 
     def decisions(self) -> Decisions:
         rows = self.assignment.swapaxes(0, 1).copy()
@@ -63,16 +64,26 @@ class Incumbent(NamedTuple):
 
 
 def refined(
-    scaled: ScaledProblem, limits: Limits, assignments: Ints, stop: Ints, polish: bool = False
+    scaled: ScaledProblem,
+    limits: Limits,
+    assignments: Ints,
+    stop: Ints,
+    polish: bool = False,
+    room: tuple[Incumbent, Scratch] | None = None,
 ) -> Incumbent:
     """The (batch, 3, N) assignments with their exact powers. `polish` may change single links."""
     batch, nodes, relays, subcarriers = scaled.snr.shape
-    best = Incumbent.none(batch, relays, subcarriers)
-    bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.ones(batch, np.int64)
-    good_enough = np.full(batch, np.inf if polish else 0.0)
+    best, scratch = room or (
+        Incumbent.empty(batch, relays, subcarriers),
+        Scratch.empty(max(nodes, subcarriers), relays),
+    )
+    best.rate.fill(-1.0)
+    best.shares.fill(0.0)
+    bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.array([1] * batch)
+    good_enough = np.array([np.inf if polish else 0.0] * batch)
     recover(
-        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True,
-        *Scratch.empty(max(nodes, subcarriers), relays), stop,
+        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True, *scratch,
+        stop,
     )  # fmt: skip
     return best
 
@@ -170,7 +181,7 @@ def _attempt(
         relay[i] = trial[RELAY, i]
         load(table, i, scaled, i, trial[PAIRING, i], trial[USER, i], relay[i], 0.0)
         table[POWER, i] = best.shares[i]  # Most pairs are the same, so this is a close start.
-    water_fill(table, relay, subcarriers, relays)
+    water_fill(table, relay, subcarriers, relays, EXACT_STEP)
     fill_profits(table, subcarriers)
     rate = 0.0
     for i in range(subcarriers):
@@ -190,7 +201,6 @@ def _attempt(
 
 @routine
 def copy_assignment(source: Ints, target: Ints) -> None:
-    keep_small()
     for row in range(3):
         for i in range(source.shape[1]):
             target[row, i] = source[row, i]

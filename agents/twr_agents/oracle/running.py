@@ -5,9 +5,8 @@ and the kernels keep an eye on a flag.
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
@@ -40,29 +39,40 @@ def watched(
     work: Callable[..., Answer], batches: Sequence[Problems], *arrays: np.ndarray, workers: int = 1
 ) -> list[Answer]:
     """``work(batch, watch, *rows)`` for each batch in order, with its rows of the arrays."""
-    shapes = [batch.shape for batch in batches]
-    edges = [0, *itertools.accumulate(shape[0] for shape in shapes)]
-    watch, answers, pool = Watch(total=edges[-1]), [], None
-    calls = [
-        functools.partial(work, batch, watch, *(array[start:stop] for array in arrays))
-        for batch, (start, stop) in zip(batches, itertools.pairwise(edges), strict=True)
-    ]
+    watch = Watch(total=sum(len(batch.weights) for batch in batches))
+    calls, start = [], 0
+    for batch in batches:
+        own = slice(start, start := start + len(batch.weights))
+        calls.append(functools.partial(work, batch, watch, *[array[own] for array in arrays]))
+    pool = _pool_for(batches, workers)
     try:
-        if workers > 1 or any(m * k**3 * n**2 > _BRIEF for _, m, k, n in shapes):
-            for has_auction in {shape[3] > AUCTION_ABOVE for shape in shapes}:
-                _compile_here(has_auction)
-            pool = ThreadPoolExecutor(workers)
-            futures = [pool.submit(call) for call in calls]
-        for place, call in enumerate(calls):
-            while pool and not wait([futures[place]], SECONDS_BETWEEN_LOOKS).done:
-                watch.show()
-            answers.append(futures[place].result() if pool else call())
-            watch.finished(shapes[place][0])
+        if pool:
+            calls = [functools.partial(_wait_for, pool.submit(call), watch) for call in calls]
+        answers = []
+        for batch, call in zip(batches, calls, strict=True):
+            answers.append(call())
+            watch.finished(len(batch.weights))
         return answers
     finally:
         watch.close()
         if pool:
             pool.shutdown(cancel_futures=True)
+
+
+def _pool_for(batches: Sequence[Problems], workers: int) -> ThreadPoolExecutor | None:
+    """None if the calling thread can do the work itself."""
+    shapes = {batch.ms_gain.shape[1:] for batch in batches}
+    if workers == 1 and all(m * k**3 * n**2 <= _BRIEF for m, k, n in shapes):
+        return None
+    for has_auction in {subcarriers > AUCTION_ABOVE for _, _, subcarriers in shapes}:
+        _compile_here(has_auction)
+    return ThreadPoolExecutor(workers)
+
+
+def _wait_for(future: Future[Answer], watch: Watch) -> Answer:
+    while not wait([future], SECONDS_BETWEEN_LOOKS).done:
+        watch.show()
+    return future.result()
 
 
 @functools.cache

@@ -50,11 +50,17 @@ def pick(batch: ScaledProblem, n: int) -> ScaledProblem:
     return ScaledProblem(batch.snr[n], batch.reach[n], batch.weights[n])
 
 
-def scale(problems: Problems) -> tuple[ScaledProblem, Limits]:
-    batch, users, relays, subcarriers = problems.shape
-    shape = (batch, 1 + users, relays, subcarriers)
-    scaled = ScaledProblem(np.empty(shape), np.empty(shape), np.empty((batch, users)))
-    limits = Limits(np.empty(problems.shape), np.empty(shape[:3]), np.empty(shape, np.float32))
+def room_to_scale(shape: tuple[int, int, int, int]) -> tuple[ScaledProblem, Limits]:
+    batch, users, relays, subcarriers = shape
+    nodes = (batch, 1 + users, relays, subcarriers)
+    scaled = ScaledProblem(np.empty(nodes), np.empty(nodes), np.empty((batch, users)))
+    return scaled, Limits(np.empty(shape), np.empty(nodes[:3]), np.empty(nodes, np.float32))
+
+
+def scale(
+    problems: Problems, room: tuple[ScaledProblem, Limits] | None = None
+) -> tuple[ScaledProblem, Limits]:
+    scaled, limits = room or room_to_scale(problems.shape)
     _scale(*problems, *scaled, *limits)
     return scaled, limits
 

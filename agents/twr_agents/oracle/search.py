@@ -13,7 +13,7 @@ from twr_agents.oracle.dual import dual_function
 from twr_agents.oracle.mixing import Mixer, mix
 from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
 from twr_agents.oracle.pricing import Allowed
-from twr_agents.oracle.recovery import copy_assignment
+from twr_agents.oracle.recovery import Incumbent, copy_assignment
 from twr_agents.oracle.scaled import Limits, ScaledProblem, pick
 from twr_agents.oracle.workspace import Profits, Scratch
 from twr_gym.numerics import Floats, Ints, inlined, keep_small, kernel
@@ -45,18 +45,41 @@ class Searches(NamedTuple):
     passes: Ints
 
     @classmethod
-    def of(cls, start: Ints, rate: Floats, prices: Floats, rent: Floats) -> "Searches":
-        """From a (batch, 3, N) assignment each, and its rate."""
-        batch, relays = prices.shape
-        assignments = start[:, None].repeat(bundle_room(relays), axis=1)
-        weights, passes = np.zeros(assignments.shape[:2]), np.zeros(batch, np.int64)
-        weights[:, 0], bound, size = 1.0, rate + np.inf, passes + 1
-        return cls(bound, rate, prices, prices.copy(), rent, assignments, weights, size, passes)
+    def empty(cls, batch: int, relays: int, subcarriers: int) -> "Searches":
+        room = bundle_room(relays)
+        (bound, lower), (size, passes) = np.empty((2, batch)), np.empty((2, batch), np.int64)
+        prices, best_prices = np.empty((2, batch, relays))
+        rent, weights = np.empty((batch, subcarriers)), np.empty((batch, room))
+        assignments = np.empty((batch, room, 3, subcarriers), np.int64)
+        return cls(bound, lower, prices, best_prices, rent, assignments, weights, size, passes)
 
 
 def bundle_room(relays: int) -> int:
     """The best mixture needs K + 1 assignments. Keeping more saves finding them again."""
     return 2 * relays + 8
+
+
+@kernel
+def begin(state: Searches, start: Incumbent, user_weights: Floats) -> None:
+    """Each search starts from an allocation: at its marginal rates, with it alone in the bundle."""
+    keep_small()
+    for n in range(len(state.bound)):
+        # A relay that the start leaves idle has no price yet, and would outbid all the others.
+        # The second floor keeps powers finite after a start that is worth nothing.
+        floor = 0.0
+        for price in start.prices[n]:
+            floor = max(floor, 0.1 * price)
+        for weight in user_weights[n]:
+            floor = max(floor, 1e-50 * weight)
+        for k in range(state.prices.shape[1]):
+            state.prices[n, k] = state.best_prices[n, k] = max(start.prices[n, k], floor)
+        for i in range(state.rent.shape[1]):
+            state.rent[n, i] = 0.5 * start.profits[n, i]
+        for s in range(state.weights.shape[1]):
+            copy_assignment(start.assignment[n], state.assignments[n, s])
+            state.weights[n, s] = s == 0
+        state.bound[n], state.lower[n] = np.inf, start.rate[n, 0]
+        state.size[n], state.passes[n] = 1, 0
 
 
 @kernel
@@ -97,7 +120,18 @@ def search(
                 all_ended = False
                 break
             if state.passes[n] > first_pass:
-                lower = mix(scaled, chosen[:size], weights, bound, mixer, table, labels[0], relays)
+                lower = mix(
+                    scaled,
+                    chosen[:size],
+                    weights,
+                    bound,
+                    lower,
+                    prices,
+                    mixer,
+                    table,
+                    labels[0],
+                    relays,
+                )
                 if _has_ended(bound, lower, cutoff, precision):
                     break
                 for k in range(len(prices)):

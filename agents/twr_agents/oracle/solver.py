@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from twr_agents.oracle.batch import Problems
 from twr_agents.oracle.equal_power import unpaired_assignments
 from twr_agents.oracle.mixing import Mixer
 from twr_agents.oracle.pricing import Allowed
-from twr_agents.oracle.recovery import recover, refined
-from twr_agents.oracle.scaled import is_dead, scale
-from twr_agents.oracle.search import Searches, bundle_room, search
+from twr_agents.oracle.recovery import Incumbent, recover, refined
+from twr_agents.oracle.scaled import is_dead, room_to_scale, scale
+from twr_agents.oracle.search import Searches, begin, bundle_room, search
 from twr_agents.oracle.watch import Watch
 from twr_agents.oracle.workspace import Profits, Scratch
 from twr_gym.numerics import Floats, Ints
@@ -22,6 +23,10 @@ UNLIMITED = 2**62
 
 # Some tens of milliseconds of passes go between two looks at the clock.
 _CANDIDATES_PER_CALL = 30_000_000
+
+# A small solver that nobody is using, under its problems' shape. A thread takes it by removing it.
+_retired: dict[tuple[int, ...], "Solver"] = {}
+_MOST_GAINS_KEPT = 1024
 
 
 @dataclass
@@ -60,30 +65,45 @@ class Solver:
         deadline: float = math.inf,
         max_passes: int = UNLIMITED,
     ) -> None:
-        batch, users, relays, subcarriers = problems.shape
-        self.watch, self._deadline, self._max_passes = watch, deadline, max_passes
-        self.scaled, self.limits = scale(problems)
-        start = unpaired_assignments(self.scaled)
-        self.best = refined(self.scaled, self.limits, start, watch.stop, polish)
+        self._shape = batch, users, relays, subcarriers = problems.shape
         room = bundle_room(relays)
+        self.scaled, self.limits = room_to_scale(self._shape)
+        self.best = Incumbent.empty(batch, relays, subcarriers)
+        self.state = Searches.empty(batch, relays, subcarriers)
         self.scratch = Scratch.empty(subcarriers * max(users * relays, room), relays)
-
-        # A relay that the start leaves idle has no price yet, and would outbid all the others.
-        # The second floor keeps powers finite after a start that is worth nothing.
-        floors = 0.1 * self.best.prices, 1e-50 * self.scaled.weights
-        floor = np.concatenate(floors, axis=1).max(axis=1, keepdims=True)
-        prices, rates = np.maximum(self.best.prices, floor), self.best.rate[:, 0].copy()
-        self.state = Searches.of(self.best.assignment, rates, prices, rent=0.5 * self.best.profits)
-        if np.count_nonzero(rates) < batch:
-            dead = [n for n in range(batch) if rates[n] == 0 and is_dead(self.scaled, n)]
-            self.state.bound[dead] = self.state.best_prices[dead] = 0.0
-
         self.profits = Profits.empty(users, relays, subcarriers)
         self._mixer = Mixer.empty(room, relays, subcarriers)
         self._owner = auction_room(subcarriers)
         self._everything = Allowed.everything(users, relays, subcarriers)
         self._passes_per_search = 60 + 20 * relays
         self._passes_per_call = max(1, _CANDIDATES_PER_CALL // (users * relays**2 * subcarriers**2))
+        self._start(problems, watch, polish, deadline, max_passes)
+
+    @classmethod
+    def recycled(cls, problems: Problems, *settings: Any) -> "Solver":
+        """As good as new, but in the arrays of the last one to `retire`, if they fit."""
+        if (solver := _retired.pop(problems.shape, None)) is None:
+            return cls(problems, *settings)
+        solver._start(problems, *settings)
+        return solver
+
+    def retire(self) -> None:
+        """None of its arrays may be used after this. New ones would add a fifth to a solve."""
+        if math.prod(self._shape) <= _MOST_GAINS_KEPT:
+            _retired.clear()
+            _retired[self._shape] = self
+
+    def _start(
+        self, problems: Problems, watch: Watch, polish: bool, deadline: float, max_passes: int
+    ) -> None:
+        self.watch, self._deadline, self._max_passes = watch, deadline, max_passes
+        scaled, limits = scale(problems, (self.scaled, self.limits))
+        start = unpaired_assignments(scaled)
+        refined(scaled, limits, start, watch.stop, polish, (self.best, self.scratch))
+        begin(self.state, self.best, scaled.weights)
+        for n, rate in enumerate(self.state.lower.tolist()):
+            if rate == 0 and is_dead(scaled, n):
+                self.state.bound[n] = self.state.best_prices[n] = 0.0
 
     def descend(self, precision: float, accepted_gap: float) -> None:
         """Search on to this precision, then recover allocations until within the gap."""

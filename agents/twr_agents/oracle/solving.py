@@ -1,5 +1,6 @@
 """`solve` and `solve_many`."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -59,7 +60,8 @@ def solve(
         max_passes: Likewise, but after so many passes over the candidates, so that the result
             does not depend on the machine's speed.
     """
-    return _solve([problem], Options.checked(method, tolerance, time_limit, max_passes), 1)[0]
+    options = Options.checked(method, tolerance, time_limit, max_passes)
+    return watched(functools.partial(_solutions, options), [Problems.of([_checked(problem)])])[0][0]
 
 
 def solve_many(
@@ -85,26 +87,27 @@ def solve_many(
     """
     whole_number("workers", workers, least=1, most=1024)
     options = Options.checked(method, tolerance, time_limit, max_passes)
-    return _solve(list(problems), options, workers)
-
-
-def _solve(problems: list[Problem], options: Options, workers: int) -> list[Solution]:
-    for problem in problems:
-        if not isinstance(problem, Problem):
-            raise TypeError(f"solve() takes a twr_gym.Problem, got {type(problem).__name__}.")
-
-    def solutions(batch: Problems, watch: Watch) -> list[Solution]:
-        decisions, bounds, prices, passes = options.solve(batch, watch)
-        allocations, rates = batch.allocations(decisions)
-        return list(
-            map(Solution, allocations, rates.tolist(), bounds.tolist(), prices, passes.tolist())
-        )
-
+    problems = list(map(_checked, problems))
     # With several workers, enough batches that none is left waiting for long at the end.
     most = len(problems) if workers == 1 else math.ceil(len(problems) / (4 * workers))
     batches = list(_batches(problems, most if options.suit_a_batch else 1))
-    answers = watched(solutions, batches, workers=workers)
+    answers = watched(functools.partial(_solutions, options), batches, workers=workers)
     return list(itertools.chain.from_iterable(answers))
+
+
+def _checked(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"solve() takes a twr_gym.Problem, got {type(problem).__name__}.")
+    return problem
+
+
+def _solutions(options: Options, batch: Problems, watch: Watch) -> list[Solution]:
+    decisions, bounds, prices, passes = options.solve(batch, watch)
+    allocations, rates = batch.allocations(decisions)
+    return [
+        Solution(allocation, rates.item(n), bounds.item(n), prices[n], passes.item(n))
+        for n, allocation in enumerate(allocations)
+    ]
 
 
 def _batches(problems: list[Problem], most: int) -> Iterator[Problems]:
