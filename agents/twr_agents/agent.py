@@ -68,7 +68,7 @@ class Coder:
 
     def answer(self, rows: Floats, decide: Callable[[Floats], Decisions]) -> Coded:
         """The action for one decoded row, or those for a batch. `decide` always gets a batch."""
-        actions = self._actions.encode(decide(np.atleast_2d(rows)))
+        actions = self._actions.encode(decide(rows if rows.ndim == 2 else rows[None]))
         return actions if rows.ndim == 2 else select(actions, 0)
 
 

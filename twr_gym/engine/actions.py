@@ -101,11 +101,9 @@ class FlatActions(ActionCoding):
         self.space = NetworkBox((users, relays, subcarriers), -limit, limit)
 
     def encode(self, decisions: Decisions) -> Singles:
-        tables = np.full((len(decisions.share), *self._table_shape), -1.0, np.float32)
-        tables[..., KEY] = (2 * decisions.pairing + 1) / self.subcarriers - 1
-        tables[..., SHARE] = 2 * decisions.share - 1
-        link = decisions.user * self.relays + decisions.relay
-        np.put_along_axis(tables, FIRST_LINK + link[..., None], 1.0, axis=-1)
+        tables = np.empty((len(decisions.share), *self._table_shape), np.float32)
+        arrays: Any = *map(np.ascontiguousarray, decisions), self.relays, tables
+        _write_tables(*arrays)
         return tables.reshape(len(tables), -1)
 
     def decode(self, action: Coded, batch_shape: tuple[int, ...]) -> Decisions:
@@ -173,6 +171,20 @@ def _made_feasible(keys: Floats, user: Ints, relay: Ints, share: Floats, relays:
     pairing = np.empty(keys.shape, np.int64)
     _rank_and_rescale(keys, relay, pairing, share, np.empty(relays))
     return Decisions(pairing, user, relay, share)
+
+
+@kernel
+def _write_tables(
+    pairing: Ints, user: Ints, relay: Ints, share: Floats, relays: int, tables: Singles
+) -> None:
+    envs, subcarriers, columns = tables.shape
+    for env in range(envs):
+        for i in range(subcarriers):
+            tables[env, i, KEY] = (2 * pairing[env, i] + 1) / subcarriers - 1
+            tables[env, i, SHARE] = 2 * share[env, i] - 1
+            chosen = FIRST_LINK + user[env, i] * relays + relay[env, i]
+            for column in range(FIRST_LINK, columns):
+                tables[env, i, column] = 1.0 if column == chosen else -1.0
 
 
 @kernel

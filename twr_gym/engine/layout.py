@@ -49,7 +49,8 @@ class Layout:
 
     def field(self, rows: Any, name: str) -> Any:
         """A view of one field of NumPy or torch rows, which may have leading axes."""
-        return rows[..., self._slices[name]].reshape(*rows.shape[:-1], *self.fields[name])
+        flat, shape = rows[..., self._slices[name]], self.fields[name]
+        return flat if len(shape) == 1 else flat.reshape(rows.shape[:-1] + shape)
 
     def split(self, rows: Any) -> dict[str, Any]:
         """Views of the problem's fields."""

@@ -24,7 +24,16 @@ from twr_gym.engine.actions import Decisions, action_coding
 from twr_gym.engine.layout import Layout
 from twr_gym.engine.observations import observation_coding
 from twr_gym.engine.task_runner import ALL, TaskRunner, Where
-from twr_gym.numerics import Bools, Coded, Floats, Ints, check_sizes, stream_key, whole_number
+from twr_gym.numerics import (
+    Bools,
+    Coded,
+    Floats,
+    Ints,
+    check_sizes,
+    kernel,
+    stream_key,
+    whole_number,
+)
 from twr_gym.physics import from_db
 from twr_gym.problem import Allocation, Problem
 from twr_gym.scenario import Scenario, series_in
@@ -195,13 +204,13 @@ class Simulator:
 
         # Even the last step shows a real next slot, which a critic can bootstrap from.
         self._last_step = self.rows.copy(), decisions, acted
-        self._clock.slots[where] += 1
+        terminated, truncated = nobody, np.zeros(size, dtype=bool)
+        ended = terminated if self._runner.task.terminates else truncated
+        _move_on(
+            envs, self._clock.slots, self._running, self.scenario.slots, self.step_limit or -1,
+            ended, truncated,
+        )  # fmt: skip
         self._write_slot(envs, where)
-        ended = acted & (self._clock.slots == self.scenario.slots)
-        terminated, truncated = (ended, nobody) if self._runner.task.terminates else (nobody, ended)
-        if self.step_limit:
-            truncated |= acted & (self._clock.slots == self.step_limit)
-        self._running[terminated | truncated] = False
         return Outcome(reward, terminated, truncated, info, sent)
 
     def scores(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
@@ -335,6 +344,18 @@ class Simulator:
                 f"the {len(self.rows)} envs."
             )
         return [parse(entry) for entry in value]
+
+
+@kernel
+def _move_on(
+    envs: Ints, slots: Ints, running: Bools, length: int, limit: int, ended: Bools, cut: Bools
+) -> None:
+    """To the next slot. The last two may be the same array."""
+    for env in envs:
+        slots[env] += 1
+        ended[env] |= slots[env] == length
+        cut[env] |= slots[env] == limit
+        running[env] = not (ended[env] or cut[env])
 
 
 def _source(scenario: Scenario, envs: int) -> Source:

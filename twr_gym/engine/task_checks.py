@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from gymnasium import spaces
 
-from twr_gym.numerics import Floats, kernel, real_array
+from twr_gym.numerics import Floats, are_within, kernel, real_array
 
+_FLOAT = np.dtype(np.float64)
 _LARGEST = float(np.finfo(np.float32).max)
 # A Box is float32 by default, so a value may lie this far past its rounded bound, relatively.
 _ROUNDING = 1e-6
@@ -44,14 +45,18 @@ class Answer:
         self, name: str, value: Any, shape: Shape, low: float = -_LARGEST, high: float = _LARGEST
     ) -> np.ndarray:
         """A copy of the value, of its own type."""
-        array = self._real(name, value, shape).copy()
-        if not _are_within(array.astype(np.float64, copy=False).ravel(), low, high):
+        if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == shape:
+            array = floats = value.copy()
+        else:
+            array = self._real(name, value, shape).copy()
+            floats = array.astype(_FLOAT)
+        if not are_within(floats.ravel(), low, high):
             self._refuse_values(name, array, low, high)
         return array
 
     def observed(self, name: str, value: Any, shape: Shape, limits: Limits) -> Floats:
         """A copy of the value, exactly within the limits."""
-        array = self._real(name, value, shape).astype(np.float64, order="C")
+        array = self._real(name, value, shape).astype(_FLOAT, "C")
         rows = array.reshape(len(array), -1)
         if not _clip_rounding(rows, *limits):
             low, high = limits
@@ -60,16 +65,22 @@ class Answer:
             )
         return array
 
-    def state(self, name: str, value: Any, shape: Shape, kept: np.dtype) -> np.ndarray:
-        array = np.asarray(value)
-        if array.shape != shape:
-            self._refuse_shape(name, array, shape)
-        if array.dtype is not kept and not np.can_cast(array.dtype, kept, "same_kind"):
-            raise TypeError(
-                f"{self.method} made {name!r} {array.dtype}, but start() gave it as {kept}; give "
-                "it the same type in both."
+    def state(self, given: Mapping[str, Any], kept: Mapping[str, np.ndarray]) -> None:
+        """That it can take the place of the kept one."""
+        if given.keys() != kept.keys():
+            raise ValueError(
+                f"{self.method} left the state with {sorted(given)}; it must keep the arrays that "
+                f"start() first gave, {sorted(kept)}."
             )
-        return array
+        for name, old in kept.items():
+            new = np.asarray(given[name])
+            if new.shape != old.shape:
+                self._refuse_shape(name, new, old.shape)
+            if new.dtype is not old.dtype and not np.can_cast(new.dtype, old.dtype, "same_kind"):
+                raise TypeError(
+                    f"{self.method} made {name!r} {new.dtype}, but start() gave it as "
+                    f"{old.dtype}; give it the same type in both."
+                )
 
     def _real(self, name: str, value: Any, shape: Shape) -> np.ndarray:
         if type(value) is not np.ndarray or value.dtype.kind not in "fiub":
@@ -91,14 +102,6 @@ class Answer:
             f"{self.method} gave {name!r} the value {found:g}; it must be from {np.min(low):g} to "
             f"{np.max(high):g}."
         )
-
-
-@kernel
-def _are_within(values: Floats, low: float, high: float) -> bool:
-    within = True
-    for n in range(len(values)):
-        within &= (low <= values[n]) & (values[n] <= high)
-    return within
 
 
 @kernel

@@ -42,6 +42,7 @@ class TaskRunner:
     def redraw(self, env: int, key: Words) -> None:
         self._redrawn = self._clock.keys.copy() if self._redrawn is None else self._redrawn
         self._redrawn[env] = key
+        vars(self).pop("_contents_of_all", None)
 
     def start(self, where: Where) -> None:
         if self._redrawn is not None:
@@ -53,8 +54,8 @@ class TaskRunner:
         for name in state.keys() - self.state.keys():
             first = np.asarray(state[name])
             self.state[name] = np.zeros((len(self._rows), *first.shape[1:]), first.dtype)
-            vars(self).pop("_views_of_all", None)
-        self._keep_state(answer, where, len(episodes), state)
+            vars(self).pop("_contents_of_all", None)
+        self._keep_state(answer, where, state)
 
     def pose(self, where: Where) -> None:
         """Turn the scenario's rows into the task's: its budgets, weights and observed fields."""
@@ -88,13 +89,16 @@ class TaskRunner:
         own, count = Transmission(*[_frozen(array, where) for array in sent]), len(episodes)
         episodes.state = {name: array.copy() for name, array in episodes.state.items()}
         reward = answer.numbers("reward", self.task.step(episodes, own), (count,))
-        self._keep_state(answer, where, count, episodes.state)
+        self._keep_state(answer, where, episodes.state)
 
         answer, info = self._answers["info"], {}
         for name, value in answer.named(self.task.info(self._episodes(where), own)).items():
             shape = value.shape if type(value) is np.ndarray else np.shape(value)
-            info[name] = self._for_all(where, answer.numbers(name, value, (count, *shape[1:])))
-        return self._for_all(where, reward.astype(np.float64, copy=False)), info
+            info[name] = answer.numbers(name, value, (count, *shape[1:]))
+        if where is not ALL:
+            reward = self._for_all(where, reward)
+            info = {name: self._for_all(where, array) for name, array in info.items()}
+        return reward.astype(np.float64, copy=False), info
 
     def score(self, sent: Transmission, reward: Floats) -> dict[str, Floats]:
         """The metrics of the whole batch's finished episodes, from their means per slot."""
@@ -114,24 +118,23 @@ class TaskRunner:
         }
 
     def _episodes(self, where: Where) -> Episodes:
+        return Episodes(*(self._contents_of_all if where is ALL else self._contents(where)))
+
+    def _contents(self, where: Where) -> tuple[Any, ...]:
+        """Read-only, so that no change can be kept for a whole batch and lost for a part of it."""
         clock = self._clock
         keys = clock.keys if self._redrawn is None else self._redrawn
-        slot, problem, state = self._views_of_all if where is ALL else self._views(where)
-        return Episodes(
-            self._layout.shape, self._slots, slot, problem, state,
+        problem = MappingProxyType(self._layout.split(_frozen(self._rows, where)))
+        state = MappingProxyType({name: _frozen(a, where) for name, a in self.state.items()})
+        return (
+            self._layout.shape, self._slots, _frozen(clock.slots, where), problem, state,
             keys[where], clock.episodes[where], self._scenario,
         )  # fmt: skip
 
-    def _views(self, where: Where) -> tuple[Ints, Mapping[str, Floats], Any]:
-        """Read-only, so that no change can be kept for a whole batch and lost for a part of it."""
-        problem = self._layout.split(_frozen(self._rows, where))
-        state = {name: _frozen(array, where) for name, array in self.state.items()}
-        return _frozen(self._clock.slots, where), MappingProxyType(problem), MappingProxyType(state)
-
     @functools.cached_property
-    def _views_of_all(self) -> tuple[Ints, Mapping[str, Floats], Any]:
-        """They stay true, since the arrays behind them are only ever changed in place."""
-        return self._views(ALL)
+    def _contents_of_all(self) -> tuple[Any, ...]:
+        """They are views, and the arrays behind them are only ever changed in place."""
+        return self._contents(ALL)
 
     @functools.cached_property
     def _fields(self) -> dict[str, Floats]:
@@ -147,22 +150,16 @@ class TaskRunner:
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy of the cached views would no longer look into the copy of their arrays.
-        cached = "_views_of_all", "_fields", "_limits", "_answers"
+        cached = "_contents_of_all", "_fields", "_limits", "_answers"
         return {name: value for name, value in vars(self).items() if name not in cached}
 
-    def _keep_state(self, answer: Answer, where: Where, count: int, state: Mapping) -> None:
-        if state.keys() != self.state.keys():
-            raise ValueError(
-                f"{answer.method} left the state with {sorted(state)}; it must keep the arrays "
-                f"that start() first gave, {sorted(self.state)}."
-            )
-        for name, kept in self.state.items():
-            shape = kept.shape if where is ALL else (count, *kept.shape[1:])
-            kept[where] = answer.state(name, state[name], shape, kept.dtype)
+    def _keep_state(self, answer: Answer, where: Where, state: Mapping[str, Any]) -> None:
+        kept = self.state
+        answer.state(state, kept if where is ALL else {n: a[where] for n, a in kept.items()})
+        for name, array in kept.items():
+            array[where] = state[name]
 
     def _for_all(self, where: Where, array: np.ndarray) -> np.ndarray:
-        if where is ALL:
-            return array
         spread = np.zeros((len(self._rows), *array.shape[1:]), array.dtype)
         spread[where] = array
         return spread

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from twr_gym.numerics.arrays import Floats
+from twr_gym.numerics.jit import kernel
 
 MAX_SIZES = {"users": 256, "relays": 64, "subcarriers": 4096}
 MAX_ENVS = 65_536
@@ -92,6 +93,15 @@ def linear_arrays(**values: Any) -> dict[str, Floats]:
     if joined.min() >= 0 and joined.max() <= MAX_VALUE:
         return arrays
     return {name: linear_values(name, array) for name, array in arrays.items()}
+
+
+@kernel
+def are_within(values: Floats, low: float, high: float) -> bool:
+    """For a flat array, in one call where NumPy needs four. NaN is not within."""
+    within = True
+    for n in range(len(values)):
+        within &= (low <= values[n]) & (values[n] <= high)
+    return within
 
 
 def one_of(what: str, name: Any, known: Collection[str]) -> None:

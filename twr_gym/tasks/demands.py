@@ -98,7 +98,7 @@ class Packets(Task):
 
     def step(self, episodes: Episodes, sent: Transmission) -> Floats:
         state, queue = episodes.state, episodes.state["queue"]
-        older = queue[..., ::-1].cumsum(axis=2)[..., ::-1] - queue
+        older = np.add.accumulate(queue[..., ::-1], axis=2)[..., ::-1] - queue
         served = np.minimum(np.maximum(sent.user_rate[..., None] - older, 0.0), queue)
         left = queue - served
         is_in_time = episodes.slot[:, None] + self.deadline < episodes.slots

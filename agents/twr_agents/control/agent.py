@@ -28,21 +28,19 @@ class Steering:
     def steer(self, rows: Floats, controls: Controls) -> tuple[Floats, Floats]:
         """The rows that the solver gets, and the (envs, K) shares of the budgets that they hold."""
         steered = rows.copy()
-        fields = self._reader.layout.split(steered)
-        shares = self._reader.supply.shares(
-            np.broadcast_to(controls.shares, fields["relay_power"].shape)
-        )
-        fields["relay_power"] *= shares
-        fields["weights"][:] = np.minimum(fields["weights"] * controls.weights, MAX_VALUE)
-        wanted = fields["weights"].any(axis=1, keepdims=True)  # Else all power would be wasted.
+        layout = self._reader.layout
+        budgets, weights = layout.field(steered, "relay_power"), layout.field(steered, "weights")
+        shares = self._reader.supply.shares(np.zeros(budgets.shape) + controls.shares)
+        budgets *= shares
+        np.minimum(weights * controls.weights, MAX_VALUE, out=weights)
+        wanted = weights.any(axis=1, keepdims=True)  # Else all power would be wasted.
         return steered, wanted * shares
 
 
 def within(shares: Floats, decisions: Decisions) -> Decisions:
     """From decisions for steered rows to those for the env's own."""
-    return decisions._replace(
-        share=decisions.share * np.take_along_axis(shares, decisions.relay, axis=1)
-    )
+    pairing, user, relay, share = decisions
+    return Decisions(pairing, user, relay, share * shares[np.arange(len(relay))[:, None], relay])
 
 
 class SteeringAgent(RememberingAgent):

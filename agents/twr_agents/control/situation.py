@@ -8,7 +8,7 @@ from twr_agents.agent import Memory
 from twr_agents.parts import Outlook, Parts
 from twr_gym import Scenario
 from twr_gym.engine import observation_coding
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Bools, Floats, keep_small, kernel, log_of_sum
 from twr_gym.physics import BITS_PER_NAT, two_way_snr
 
 
@@ -90,16 +90,18 @@ class Reader(Parts):
         fields, slots = self.layout.named(rows), self.scenario.slots
         last_left, count, usual, of_supply = memory
         left = np.rint(slots * fields["time_left"]) if self.outputs else np.full(count.shape, slots)
-        count = np.where(left == slots, 0, count)
-        of_supply = np.where(left == slots, self.supply.blank(1), of_supply)
+        if np.count_nonzero(is_first := left == slots):
+            count = np.where(is_first, 0, count)
+            of_supply = np.where(is_first, self.supply.blank(1), of_supply)
         is_new = (count == 0) | (left != last_left)
         mean, is_on, outlook, of_supply = self.supply.read(fields, of_supply, is_new)
-        charge = np.divide(fields["relay_power"], mean, out=np.zeros(mean.shape), where=mean > 0)
+        charge = fields["relay_power"] / np.where(mean > 0, mean, np.inf)
 
-        quality = self.quality(fields, mean)
-        kept = np.where(is_new, count / (count + 1), 1)[..., None]
-        usual = kept * usual + (1 - kept) * quality
-        count, queue = count + is_new, self.demand.queue(fields)
+        quality, queue = self.quality(fields, mean), self.demand.queue(fields)
+        if usual.shape != quality.shape:
+            raise ValueError("The state is of another network; pass None to start anew.")
+        count, usual = count.astype(np.float64), usual.copy()
+        _count_in(quality, is_new, count, usual)
         situation = Situation(
             count, np.maximum(left, 1), mean, charge, is_on, queue, quality, usual, outlook
         )
@@ -110,14 +112,37 @@ class Reader(Parts):
 
     def unpaired_rates(self, fields: dict[str, Floats], powers: Floats) -> Floats:
         """(envs, M, K, N) each link's rate on each subcarrier, at (envs, K) powers for one."""
-        count = self.layout.shape[2]
-        bs_gain, ms_gain = fields["bs_gain"][:, None], fields["ms_gain"]
-        ms_power, bs_power = (
-            fields[name][..., None, None] / count for name in ("ms_power", "bs_power")
-        )
-        power = powers[:, None, :, None]
-        snr = two_way_snr(ms_power * ms_gain, bs_power * bs_gain, power * bs_gain, power * ms_gain)
-        return BITS_PER_NAT * np.log1p(snr)
+        rates = np.empty(fields["ms_gain"].shape)
+        _fill_unpaired_rates(
+            fields["bs_gain"], fields["ms_gain"], fields["bs_power"], fields["ms_power"], powers,
+            rates,
+        )  # fmt: skip
+        return rates
+
+
+@kernel
+def _count_in(quality: Floats, is_new: Bools, count: Floats, usual: Floats) -> None:
+    """Take each new reading into its env's running mean."""
+    keep_small()
+    for env, u, k in np.ndindex(len(usual), usual.shape[1], usual.shape[2]):
+        kept = count[env, 0] / (count[env, 0] + is_new[env, 0])
+        usual[env, u, k] = kept * usual[env, u, k] + (1 - kept) * quality[env, u, k]
+    for env in range(len(count)):
+        count[env, 0] += is_new[env, 0]
+
+
+@kernel
+def _fill_unpaired_rates(
+    bs_gain: Floats, ms_gain: Floats, bs_power: Floats, ms_power: Floats, powers: Floats,
+    rates: Floats,
+) -> None:  # fmt: skip
+    envs, users, relays, count = rates.shape
+    for env, u, k in np.ndindex(envs, users, relays):
+        bs_share, ms_share = bs_power[env, 0] / count, ms_power[env, 0] / count
+        for i in range(count):
+            bs, ms, power = bs_gain[env, k, i], ms_gain[env, u, k, i], powers[env, k]
+            snr = two_way_snr(ms_share * ms, bs_share * bs, power * bs, power * ms)
+            rates[env, u, k, i] = BITS_PER_NAT * log_of_sum(1.0, snr)
 
 
 def has_history(scenario: Scenario) -> bool:

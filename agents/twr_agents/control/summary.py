@@ -1,5 +1,7 @@
 """A situation as a small vector, and controls as a small action. docs/controls.md lists both."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -8,17 +10,25 @@ from gymnasium.vector.utils import batch_space
 
 from twr_agents.control.paced import Paced
 from twr_agents.control.situation import Controls, Reader, Situation
+from twr_agents.parts import (
+    COMMON_FEATURES,
+    RELAY_FEATURES,
+    USER_FEATURES,
+    bounded,
+    fill_features,
+    largest,
+)
 from twr_gym import Scenario
 from twr_gym.engine import FLAT_LIMIT, checked_action
-from twr_gym.numerics import Floats, Singles
+from twr_gym.numerics import Floats, Singles, keep_small, kernel
 
-COMMON_FEATURES, RELAY_FEATURES, USER_FEATURES = 3, 5, 6
 # Each feature's rough mean and spread in the shipped ids. Scaling by them speeds up learning.
 _TYPICAL = [
     ([0, 0.5, 0.2], [1, 0.3, 0.13]),
     ([0.35, 0.55, 0.2, 0, 0.2], [0.3, 0.3, 0.4, 0.8, 0.5]),
     ([0.4, 0.8, 0.45, 0.3, 0, -0.2], [0.45, 0.9, 0.6, 0.35, 0.8, 0.6]),
 ]
+_NEUTRAL = np.broadcast_to(1.0, (1, 1))
 
 
 class Summary:
@@ -47,21 +57,24 @@ class Summary:
         return self.observation_space, self.action_space
 
     def encode(self, situation: Situation) -> Singles:
-        parts = zip(summary_parts(self._reader, situation), _TYPICAL, strict=False)
-        scaled = [((part - mean) / spread).reshape(len(part), -1) for part, (mean, spread) in parts]
-        return np.hstack(scaled, dtype=np.float32).clip(-FLAT_LIMIT, FLAT_LIMIT)
+        parts = summary_parts(self._reader, situation)[: len(_TYPICAL)]
+        features = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
+        means, spreads = _typical(situation.charge.shape[1], self._reader.demand.outputs)
+        summaries = np.empty(features.shape, np.float32)
+        _standardise(features, means, spreads, summaries)
+        return summaries
 
     def decode(
         self, actions: np.ndarray, batch_shape: tuple[int, ...], situation: Situation
     ) -> Controls:
         """A share is ((a + 1) / 2)², which grades the small ones finely. A weight is 10^a."""
         checked = checked_action("The action", actions, (*batch_shape, *self.action_space.shape))
-        array = np.clip(checked.reshape(len(situation.charge), -1).astype(np.float64), -1, 1)
-        shares, weights = np.hsplit(array, [self._shares])
-        neutral = np.ones((len(array), 1))
+        array = checked.reshape(len(situation.charge), -1).astype(np.float64)
+        array = np.minimum(np.maximum(array, -1.0), 1.0)
+        shares, weights = array[:, : self._shares], array[:, self._shares :]
         return Controls(
-            ((shares + 1) / 2) ** 2 if self._shares else neutral,
-            10**weights if self._weights else neutral,
+            ((shares + 1) / 2) ** 2 if self._shares else _NEUTRAL,
+            10**weights if self._weights else _NEUTRAL,
         )
 
 
@@ -104,14 +117,50 @@ class RelayViews(Summary):
 
 def summary_parts(reader: Reader, situation: Situation) -> list[Floats]:
     """(envs, 3), (envs, K, 5), and under traffic (envs, M, 6) and (envs, M, K)."""
-    left, slots = situation.slots_left, reader.scenario.slots
-    common = np.hstack([np.full(left.shape, 1 / slots), left / slots, 1 / np.sqrt(left)])
-    capacity = reader.supply.capacity
-    now, usual = situation.quality.max(axis=1), situation.usual.max(axis=1)
-    relays = [situation.charge / capacity, np.log1p(situation.charge) / 3, situation.is_on]
-    relays += [2 * np.log(now / usual), np.log(usual) / 3]
-    parts = [common, np.stack(relays, axis=2), *reader.demand.features(situation)]
-    return [np.clip(part, -FLAT_LIMIT, FLAT_LIMIT) for part in parts]
+    envs, count = situation.charge.shape
+    common, relays = np.empty((envs, COMMON_FEATURES)), np.empty((envs, count, RELAY_FEATURES))
+    _fill_features(
+        reader.scenario.slots, reader.supply.capacity, situation.slots_left, situation.charge,
+        situation.is_on, situation.quality, situation.usual, common, relays,
+    )  # fmt: skip
+    return [common, relays, *reader.demand.features(situation)]
+
+
+@kernel
+def _fill_features(
+    slots: int, capacity: float, slots_left: Floats, charges: Floats, is_on: Floats,
+    quality: Floats, usual_quality: Floats, common: Floats, relays: Floats,
+) -> None:  # fmt: skip
+    keep_small()
+    for env in range(len(common)):
+        left = slots_left[env, 0]
+        fill_features(common[env], (1 / slots, left / slots, 1 / math.sqrt(left)))
+        for k in range(relays.shape[1]):
+            charge = charges[env, k]
+            now, usual = largest(quality[env, :, k]), largest(usual_quality[env, :, k])
+            features = (
+                charge / capacity,
+                math.log1p(charge) / 3,
+                is_on[env, k],
+                2 * math.log(now / usual),
+                math.log(usual) / 3,
+            )
+            fill_features(relays[env, k], features)
+
+
+@functools.cache
+def _typical(relays: int, users: int) -> tuple[Floats, Floats]:
+    """The mean and the spread of each entry of a summary."""
+    means, spreads = np.hstack(list(map(np.tile, _TYPICAL, (1, relays, users))))
+    return means, spreads
+
+
+@kernel
+def _standardise(features: Floats, means: Floats, spreads: Floats, summaries: Singles) -> None:
+    keep_small()
+    for env in range(len(features)):
+        for n in range(len(means)):
+            summaries[env, n] = bounded((features[env, n] - means[n]) / spreads[n])
 
 
 def summary_spaces(observations: int, actions: int) -> tuple[spaces.Box, spaces.Box]:

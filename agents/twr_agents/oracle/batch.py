@@ -7,7 +7,7 @@ import numpy as np
 
 from twr_gym import Allocation, Problem, Transmission
 from twr_gym.engine import Decisions, Layout
-from twr_gym.numerics import MAX_VALUE, Floats
+from twr_gym.numerics import MAX_VALUE, Floats, are_within
 
 
 class Problems(NamedTuple):
@@ -30,11 +30,10 @@ class Problems(NamedTuple):
 
     @classmethod
     def in_rows(cls, layout: Layout, rows: Floats) -> "Problems":
-        values = rows[:, : layout.problem_size]
-        if not (values.min() >= 0 and values.max() <= MAX_VALUE):
+        if not are_within(rows[:, : layout.problem_size].ravel(), 0.0, MAX_VALUE):
             for row in rows:
                 layout.problem(row)  # One of them raises, and names the field.
-        return cls(**{name: view.copy() for name, view in layout.split(rows).items()})
+        return cls(*[layout.field(rows, name).copy() for name in cls._fields])
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

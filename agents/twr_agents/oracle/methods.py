@@ -25,7 +25,7 @@ _MARGIN = 1e-10
 
 
 class Answers(NamedTuple):
-    """For each problem of a batch, what its `Solution` is made of."""
+    """For each problem of a batch, what its `Solution` is made of. A price is of a whole budget."""
 
     decisions: Decisions
     bounds: Floats
@@ -75,7 +75,7 @@ class Options(NamedTuple):
         if self.method == "subgradient":
             if state.bound.item() > 0:
                 descend_by_subgradient(solver, _PRECISION)
-            bounds, prices = state.bound, state.best_prices
+            bounds, prices = state.bound, state.best_prices.copy()
         elif self.tolerance is not None:
             bounds, prices = _prove(solver, self.tolerance - 2 * _MARGIN)
         else:
@@ -91,8 +91,6 @@ class Options(NamedTuple):
                 close_gap(solver, solver.root(), _WIDE_GAP, _RESCUE_BRANCHES)
                 left_over = []
 
-        budgets = problems.relay_power
-        prices = prices / np.where(budgets > 0, budgets, np.inf)
         bounds = bounds * (1 + _MARGIN)
         answers = Answers(solver.best.decisions(), bounds, prices, state.passes.copy())
         solver.retire()

@@ -27,7 +27,8 @@ LOWEST_PRICE = 1e-12
 
 # Once a step is this small beside the power, the next is about its square, and the profit left
 # is the square of that. A small residual would prove nothing: g can fall steeply, then flatten.
-_LAST_STEP, EXACT_STEP = 1e-3, 1e-4
+_LAST_STEP = 1e-3
+EXACT_STEP = 0.1 * _LAST_STEP
 _ROUNDING = 1e-14
 _MAX_NEWTON_STEPS = 60
 
@@ -162,10 +163,10 @@ def _find_depths(table: Floats, relay: Ints, count: int, relays: Floats, in_full
         for c in range(count):
             k = unsigned(relay[c])
             height = floors[c] - bottoms[k]
-            if ((powers[c] > 0) | (height == 0) | (not is_first)) & (height < depths[k]):
-                width = shares[c] * slopes[c]
-                widths[k] += width
-                volumes[k] += width * height
+            is_wet = ((powers[c] > 0) | (height == 0) | (not is_first)) & (height < depths[k])
+            width = shares[c] * slopes[c] if is_wet else 0.0
+            widths[k] += width
+            volumes[k] += width * height if is_wet else 0.0
         is_first = lowered = False
         for k in range(relays.shape[1]):
             depth = relays[_VOLUME, k] / relays[_WIDTH, k]

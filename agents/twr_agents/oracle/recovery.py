@@ -123,6 +123,7 @@ def recover(
             improved |= _attempt(scaled, best, table, labels[0], relays)
 
         user_of, mac_of, visited = labels[0], labels[1], labels[2]
+        untried = subcarriers  # The single moves beyond these have failed on the present best.
         while improved and best.rate[0] < good_enough[n] and not stop[0]:
             improved = False
             # A move cannot gain more than it gains at today's prices, so most need no attempt.
@@ -148,7 +149,10 @@ def recover(
                             improved |= _attempt(scaled, best, table, labels[0], relays)
                         copy_assignment(best.assignment, best.trial)
 
+            end, untried = subcarriers if improved else untried, 0
             for i in range(subcarriers):
+                if i >= end:
+                    break
                 for k in range(len(best.prices)):
                     j, count = best.assignment[PAIRING, i], 0
                     bar = best.profits[i] + least_gain * best.rate[0] / subcarriers
@@ -167,7 +171,8 @@ def recover(
                         top = c if table[PROFIT, c] > table[PROFIT, top] else top
                     if table[PROFIT, top] > bar:
                         best.trial[USER, i], best.trial[RELAY, i] = user_of[top], k
-                        improved |= _attempt(scaled, best, table, labels[0], relays)
+                        if _attempt(scaled, best, table, labels[0], relays):
+                            improved, end, untried = True, subcarriers, i + 1
 
 
 @routine

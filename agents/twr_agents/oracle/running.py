@@ -39,6 +39,13 @@ def watched(
     work: Callable[..., Answer], batches: Sequence[Problems], *arrays: np.ndarray, workers: int = 1
 ) -> list[Answer]:
     """``work(batch, watch, *rows)`` for each batch in order, with its rows of the arrays."""
+    if workers == len(batches) == 1 and _is_brief(batches[0]):  # Most calls, so they go straight.
+        watch = Watch(total=len(batches[0].weights))
+        try:
+            return [work(batches[0], watch, *arrays)]
+        finally:
+            watch.close()
+
     watch = Watch(total=sum(len(batch.weights) for batch in batches))
     calls, start = [], 0
     for batch in batches:
@@ -59,12 +66,16 @@ def watched(
             pool.shutdown(cancel_futures=True)
 
 
+def _is_brief(batch: Problems) -> bool:
+    _, users, relays, subcarriers = batch.ms_gain.shape
+    return users * relays**3 * subcarriers**2 <= _BRIEF
+
+
 def _pool_for(batches: Sequence[Problems], workers: int) -> ThreadPoolExecutor | None:
     """None if the calling thread can do the work itself."""
-    shapes = {batch.ms_gain.shape[1:] for batch in batches}
-    if workers == 1 and all(m * k**3 * n**2 <= _BRIEF for m, k, n in shapes):
+    if workers == 1 and all(map(_is_brief, batches)):
         return None
-    for has_auction in {subcarriers > AUCTION_ABOVE for _, _, subcarriers in shapes}:
+    for has_auction in {batch.shape[3] > AUCTION_ABOVE for batch in batches}:
         _compile_here(has_auction)
     return ThreadPoolExecutor(workers)
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from twr_agents.oracle.batch import Problems
 from twr_agents.oracle.methods import Method, Options
 from twr_agents.oracle.running import split, watched
@@ -103,6 +105,7 @@ def _checked(problem: Problem) -> Problem:
 
 def _solutions(options: Options, batch: Problems, watch: Watch) -> list[Solution]:
     decisions, bounds, prices, passes = options.solve(batch, watch)
+    prices /= np.where(batch.relay_power > 0, batch.relay_power, np.inf)
     allocations, rates = batch.allocations(decisions)
     return [
         Solution(allocation, rates.item(n), bounds.item(n), prices[n], passes.item(n))

@@ -1,15 +1,17 @@
 """For each demand, its terms in a bound, and what a controller reads and sets of it."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 import twr_agents.parts.demand_terms as terms
 from twr_agents.oracle import Problems, Solver, split, watched
+from twr_agents.parts.features import USER_FEATURES, bounded, fill_features, largest
 from twr_agents.parts.future import Future, Surprise
 from twr_gym import Scenario
 from twr_gym.engine import Layout
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, keep_small, kernel
 
 
 class Endless:
@@ -110,14 +112,34 @@ class Packets(Endless):
 
     def features(self, situation: Any) -> list[Floats]:
         """(envs, M, 6) of each user, and (envs, M, K) of each link."""
-        queue, deadline = situation.queue, self._part.deadline
-        packet = self._part.settings.packet_bits
-        now, usual = situation.quality.max(axis=2), situation.usual.max(axis=2)
-        oldest = situation.oldest
-        users = [np.log1p(queue.sum(axis=2) / packet), np.log1p(queue.sum(axis=2) / now) / 2]
-        users += [np.log1p(situation.urgency / usual) / 2, oldest, 2 * np.log(now / usual)]
-        users.append(np.log(usual * deadline / packet) / 2)
-        return [np.stack(users, axis=2), np.log(situation.quality / now[..., None]) / 2]
+        quality = situation.quality
+        users, links = np.empty((*quality.shape[:2], USER_FEATURES)), np.empty(quality.shape)
+        _fill_user_features(
+            self._part.settings.packet_bits, self._part.deadline, situation.queue.sum(axis=2),
+            situation.urgency, situation.oldest, quality, situation.usual, users, links,
+        )  # fmt: skip
+        return [users, links]
+
+
+@kernel
+def _fill_user_features(
+    packet: float, deadline: int, queued: Floats, urgency: Floats, oldest: Floats,
+    quality: Floats, usual_quality: Floats, users: Floats, links: Floats,
+) -> None:  # fmt: skip
+    keep_small()
+    for env, u in np.ndindex(queued.shape):
+        now, usual, bits = largest(quality[env, u]), largest(usual_quality[env, u]), queued[env, u]
+        features = (
+            math.log1p(bits / packet),
+            math.log1p(bits / now) / 2,
+            math.log1p(urgency[env, u] / usual) / 2,
+            oldest[env, u],
+            2 * math.log(now / usual),
+            math.log(usual * deadline / packet) / 2,
+        )
+        fill_features(users[env, u], features)
+        for k in range(links.shape[2]):
+            links[env, u, k] = bounded(math.log(quality[env, u, k] / now) / 2)
 
 
 def _total_rate(problems: Problems) -> float:

@@ -120,7 +120,7 @@ class Batteries(Mains):
         )
 
     def shares(self, wanted: Floats) -> Floats:
-        return np.clip(wanted, 0, 1)
+        return np.minimum(np.maximum(wanted, 0.0), 1.0)
 
     def _mean_harvest(self, fields: dict[str, Floats], told: Floats) -> Floats:
         """As the scenario tells it, unless the episode's own `Problem` has brought other budgets.
@@ -128,7 +128,7 @@ class Batteries(Mains):
         Those show only in the first charge, and only to one who knows the task's rules.
         """
         is_first = fields["time_left"] == 1
-        if not (self._knows_rules and is_first.any()):
+        if not (self._knows_rules and np.count_nonzero(is_first)):
             return told
         slots, budget = (
             self._settings.first_charge_slots(fields["harvesting"]),

@@ -61,7 +61,7 @@ class Planner:
 
     def foresee(self, rows: Floats, mean_harvest: Floats) -> None:
         """Learn the channels of all an episode's slots, as a bound may. Nothing else counts."""
-        fields, mean = self.reader.layout.named(rows), mean_harvest[None]
+        fields, mean = self.reader.layout.named(rows), np.tile(mean_harvest, (len(rows), 1))
         rates = link_rates(fields, mean, self._powers) / self.reader.quality(fields, mean)[0].max()
         curves = self._steady(rates, np.tile(self._priorities, (len(rows), 1)), pooled=True)[1]
         self._foreseen = curves.swapaxes(0, 1)

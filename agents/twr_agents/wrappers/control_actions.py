@@ -43,6 +43,7 @@ class ControlDecoder(Coder, Change):
     )
     _profit: Profit | None = None
     _following: Situation | None = None
+    _decoded: Floats | None = None  # The latest observations, which 0.2 did not pickle.
 
     def __init__(self, env: Any, reward: Reward = "env", coding: type[Summary] = Summary) -> None:
         one_of("reward", reward, ("env", "profit"))
@@ -73,22 +74,25 @@ class ControlDecoder(Coder, Change):
     def observations(self, observations: Coded) -> np.ndarray:
         if self._memory is None:  # Later ones may be final, and so no longer the env's own.
             self.read(observations)
-        self._rows = np.atleast_2d(self._observations.decode(observations))
+        self._decoded = self._observations.decode(observations)
+        rows = self._decoded.reshape(-1, self.layout.size)
         self.situation, self._memory = self._reader.read(
-            self._rows, self._memory or self._reader.blank(len(self._rows))
+            rows, self._memory or self._reader.blank(len(rows))
         )
         # The first reading after a step is of the same episodes, and a second of any new ones.
         self._following = self._following or self.situation
         return self._summary.encode(self.situation)
 
     def actions(self, turn: Turn, actions: Coded) -> Coded:
-        rows = self.read(turn.latest())
-        controls = self._summary.decode(actions, rows.shape[:-1], self.situation)
-        decisions = self._steering.decide(np.atleast_2d(rows), controls)
+        self._witness.check_observations(turn.latest())
+        decoded = self.read(turn.latest()) if self._decoded is None else self._decoded
+        rows = decoded.reshape(-1, self.layout.size)
+        controls = self._summary.decode(actions, decoded.shape[:-1], self.situation)
+        decisions = self._steering.decide(rows, controls)
         if self._profit:
-            self._profit.before(self._rows, self.situation, decisions)
+            self._profit.before(rows, self.situation, decisions)
             self._following = None
-        return self.answer(rows, lambda _: decisions)
+        return self.answer(decoded, lambda _: decisions)
 
     def yardsticks(self, turn: Turn) -> Floats | None:
         return turn.acting.astype(float) if self._profit else None
