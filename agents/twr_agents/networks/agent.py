@@ -1,5 +1,7 @@
 """Our networks as agents."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, cast
 
 import torch
@@ -11,7 +13,10 @@ from twr_agents.inspection import scenario_of
 from twr_agents.networks.control import ControlNet, NetworkController, check_traffic
 from twr_agents.networks.correction import CorrectedAgent, CorrectionNet
 from twr_agents.networks.features import Links
+from twr_agents.networks.feedback import FeedbackNet
 from twr_agents.networks.predictor import NetworkPredictor, PredictorNet
+from twr_agents.networks.proposal import Proposal
+from twr_agents.networks.quick_feedback import QuickFeedback
 from twr_agents.networks.relaynet import RelayNet
 from twr_agents.networks.steered import SteeredAgent, SteeredNet
 from twr_agents.prediction import PredictingAgent
@@ -37,9 +42,19 @@ class RelayNetAgent(CodingAgent):
     def decide(self, rows: Floats, deterministic: bool) -> Decisions:
         device = self._network.head.weight.device
         return Decisions.stack(
-            self._network(Links.of(rows[n : n + self._batch], self.layout, device)).best()
+            self._forward(Links.of(rows[n : n + self._batch], self.layout, device)).best()
             for n in range(0, len(rows), self._batch)
         )
+
+    @functools.cached_property
+    def _forward(self) -> Callable[[Links], Proposal]:
+        network = self._network
+        if type(network) is FeedbackNet and network.head.weight.is_cpu:
+            return QuickFeedback(network)
+        return network
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in super().__getstate__().items() if name != "_forward"}
 
 
 def network_agent(env: Any, network: nn.Module, solver: CodingAgent | None = None) -> CodingAgent:

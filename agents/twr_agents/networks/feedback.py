@@ -5,7 +5,8 @@ powers are far from equal: at low power, with many relays, or on a lopsided band
 """
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -14,10 +15,10 @@ from twr_agents.networks.features import Links
 from twr_agents.networks.proposal import Proposal
 from twr_agents.networks.relaynet import RelayNet
 
-_REPORTED, _PAIR_FEATURES = 8, 5
-_POWER_ROUNDS, _POWER_WIDTH = 3, 16
+REPORTED, _PAIR_FEATURES = 8, 5
+POWER_ROUNDS, _POWER_WIDTH = 3, 16
 # Far below any rate that matters, once the rates are relative to the instance's scale.
-_TINY = 1e-9
+TINY = 1e-9
 
 
 def build_network(feedback: bool = False, **sizes: Any) -> RelayNet:
@@ -25,13 +26,27 @@ def build_network(feedback: bool = False, **sizes: Any) -> RelayNet:
     return FeedbackNet(**sizes) if feedback else RelayNet(**sizes)
 
 
+class Start(NamedTuple):
+    """What the first layer gets: links with weights over the `scale`, tokens and a first draft."""
+
+    links: Links
+    state: Tensor
+    claims: Tensor
+    bids: Tensor
+    merit: Tensor
+    scale: Tensor
+
+
 class FeedbackNet(RelayNet):
-    """A draft is each token's claim to its subcarrier, left unpaired, and its bid for power."""
+    """A draft is each token's claim to its subcarrier, left unpaired, and its bid for power.
+
+    `quick_feedback` repeats its layers without torch, and a test holds the two together.
+    """
 
     def __init__(self, width: int = 48, depth: int = 6, rank: int = 8) -> None:
         super().__init__(width, depth, rank)
         self.architecture["feedback"] = True
-        self.hear = nn.ModuleList(nn.Linear(_REPORTED, width) for _ in range(depth + 1))
+        self.hear = nn.ModuleList(nn.Linear(REPORTED, width) for _ in range(depth + 1))
         self.draft = nn.ModuleList(_cautious(nn.Linear(width, 2)) for _ in range(depth))
         self.last = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, width))
         self.power = nn.Sequential(
@@ -41,22 +56,30 @@ class FeedbackNet(RelayNet):
         )
 
     def forward(self, links: Links) -> Proposal:
-        # With equal powers, each of K relays has about N/K pairs.
-        rates, _ = links.rates_and_slopes(links.weights.new_tensor(links.ms_snr.shape[2]))
-        scale = rates.amax(dim=(1, 2), keepdim=True).mean(dim=3, keepdim=True)
-        merit = (rates / scale + _TINY).log()
-        links = links._replace(weights=links.weights / scale)
-
-        (*layers, normalise), (first, *later) = self.layers, self.hear
-        report, claims, bids = _report(links, 3 * merit.clamp(min=-10), merit.clamp(-8, 2) / 2)
-        state = self.embed(_features(links)) + first(report)
+        start = self.start(links)
+        links, (*layers, _), (first, *later) = start.links, self.layers, self.hear
+        report, claims, bids = _report(links, start.claims, start.bids)
+        state = start.state + first(report)
         for layer, draft, hear in zip(layers, self.draft, later, strict=True):
             state = layer(state)
             more_claim, more_bid = draft(state).unbind(dim=-1)
             report, claims, bids = _report(links, claims + 4 * more_claim, bids + more_bid)
             state = state + hear(report)
-        proposal = self._proposal(normalise(state + self.last(state)), merit, scale.flatten())
-        return proposal._replace(revise=functools.partial(self._revised_bids, links))
+        revise = functools.partial(self._revised_bids, links)
+        return self.finish(start, state + self.last(state), revise)
+
+    def start(self, links: Links) -> Start:
+        # With equal powers, each of K relays has about N/K pairs.
+        rates, _ = links.rates_and_slopes(links.weights.new_tensor(links.ms_snr.shape[2]))
+        scale = rates.amax(dim=(1, 2), keepdim=True).mean(dim=3, keepdim=True)
+        merit = (rates / scale + TINY).log()
+        links = links._replace(weights=links.weights / scale)
+        claims, bids = 3 * merit.clamp(min=-10), merit.clamp(-8, 2) / 2
+        return Start(links, self.embed(_features(links)), claims, bids, merit, scale.flatten())
+
+    def finish(self, start: Start, state: Tensor, revise: Callable[..., Tensor]) -> Proposal:
+        proposal = self._proposal(self.layers[-1](state), start.merit, start.scale)
+        return proposal._replace(revise=revise)
 
     def _revised_bids(
         self, links: Links, proposal: Proposal, bids: Tensor,
@@ -64,9 +87,9 @@ class FeedbackNet(RelayNet):
     ) -> Tensor:  # fmt: skip
         """Once the pairs are known, each compares its gain from power with its relay's mean."""
         pairs, count = links.of_pairs(instance, link, pairing), link.shape[1]
-        for _ in range(_POWER_ROUNDS):
+        for _ in range(POWER_ROUNDS):
             power = count * proposal.shares(bids, link)
-            rates, slopes = (x + _TINY for x in pairs.rates_and_slopes(power))
+            rates, slopes = (x + TINY for x in pairs.rates_and_slopes(power))
             hunger = _hunger(slopes, power, proposal.relay_totals(slopes, link) / count)
             columns = hunger, torch.asinh(4 * hunger) / 2, power.log() / 3, slopes / rates
             features = torch.stack(
@@ -103,7 +126,7 @@ def _report(links: Links, claims: Tensor, bids: Tensor) -> tuple[Tensor, Tensor,
 
     bids = bids.clamp(-9, 7).exp()
     power = count * bids / on_its_relay(bids)
-    rates, slopes = (x + _TINY for x in links.rates_and_slopes(power))
+    rates, slopes = (x + TINY for x in links.rates_and_slopes(power))
     price = on_its_relay(slopes) / count
     by_subcarrier = (chance * rates).sum(dim=(1, 2), keepdim=True)
     mean = by_subcarrier.mean(dim=3, keepdim=True)

@@ -78,16 +78,18 @@ class Proposal(NamedTuple):
         pair_scores = [(block @ self.bc.mT).logsumexp(dim=1) for block in blocks]
         matrices = torch.cat(pair_scores, dim=1).cpu().numpy()
         columns = np.array([linear_sum_assignment(m, maximize=True)[1] for m in matrices])
-        pairing = torch.as_tensor(columns, device=self.mac.device)
-        instance = torch.arange(len(pairing), device=pairing.device)
-        partners = self.bc[instance[:, None], :, pairing]
-        by_link = (self.mac.transpose(1, 2) * partners).sum(dim=3)
-        chances = by_link.softmax(dim=2).unflatten(2, (-1, self.relays))
-        rounded = round_relays(chances.sum(dim=2).double().cpu().numpy(), self.order.cpu().numpy())
-        relay = torch.as_tensor(rounded, device=pairing.device)
-        user = chances.argmax(dim=2).gather(2, relay[..., None])[..., 0]
-        link = user * self.relays + relay
-        return self.decisions(link, pairing, self.bids(instance, link, pairing))
+        # The rest is small, and quicker in NumPy.
+        mac, bc, order = (each.detach().cpu().numpy() for each in (self.mac, self.bc, self.order))
+        instance = np.arange(len(columns))
+        by_link = (mac.swapaxes(1, 2) * bc[instance[:, None], :, columns]).sum(axis=3)
+        odds = np.exp(by_link - by_link.max(axis=2, keepdims=True))
+        chances = (odds / odds.sum(axis=2, keepdims=True)).reshape(*columns.shape, -1, self.relays)
+        relay = round_relays(chances.sum(axis=2).astype(np.float64), order)
+        user = chances.argmax(axis=2)[instance[:, None], np.arange(relay.shape[1]), relay]
+        chosen = instance, user * self.relays + relay, columns
+        rows, link, pairing = (torch.as_tensor(each, device=self.mac.device) for each in chosen)
+        shares = self.shares(self.bids(rows, link, pairing).double(), link)
+        return Decisions(columns, user, relay, shares.cpu().numpy())
 
 
 def link_scores(scores: Tensor, instance: Tensor, pairing: Tensor) -> Tensor:
