@@ -1,8 +1,8 @@
 """Reruns every published result, training included: `make results`.
 
 Everything goes into runs/results first, so the same command resumes. At the end, the new result
-files replace those of the same names in experiments/results. Times are part of the results, so
-leave the machine idle.
+files replace those of the same names in experiments/results, and the package gets the oracle's
+scores and the bounds. Times are part of the results, so leave the machine idle.
 """
 
 import shlex
@@ -11,6 +11,8 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
+
+from twr_bench.scoring import Result, ship
 
 WORK, PUBLISHED = Path("runs/results"), Path("experiments/results")
 
@@ -102,19 +104,23 @@ def score() -> None:
     """Decisions are timed while the workers wait, so two of them do no harm."""
     for suite in SHIPPED:
         agents = ",".join(agents_of(suite))
+        out = WORK / "scores" / suite
         twr(
             "bench",
             "--suite",
             suite,
             "--agents",
             agents,
+            "--recompute",
             "--workers",
             2,
             "--out",
-            WORK / "scores" / suite,
+            out,
         )
     for path in WORK.glob("scores/*/*.result.json"):
         shutil.copy(path, PUBLISHED)
+    for path in WORK.glob("scores/*/*.oracle.result.json"):
+        ship(Result.read(path))
 
 
 if __name__ == "__main__":

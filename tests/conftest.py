@@ -59,10 +59,10 @@ def twr(capsys, monkeypatch, tmp_path):
 def brief(monkeypatch):
     """Makes `twr train` validate seldom, and on few instances."""
     from twr_agents.evaluation import Validation
-    from twr_bench.training import run
+    from twr_bench.training import run, schedule
 
-    monkeypatch.setattr(run, "_VALIDATIONS", 1)
-    monkeypatch.setattr(run, "Validation", lambda scenario: Validation(scenario, 1))
+    monkeypatch.setattr(schedule, "_MOST_VALIDATIONS", 1)
+    monkeypatch.setattr(run, "Validation", lambda scenario, _: Validation(scenario, 1))
 
 
 @pytest.fixture

@@ -23,6 +23,7 @@ __all__ = [
     "play_out",
     "references",
     "share_of_oracle",
+    "validation_instances",
 ]
 
 # Each of the task's metrics, and always "rate", with a value for each episode.
@@ -90,20 +91,29 @@ def references(scenario: Scenario) -> list[str]:
     return names
 
 
+def validation_instances(scenario: Scenario, wanted: int | None = None) -> int:
+    """By default as many as it takes to tell models apart. A replay may have fewer."""
+    if wanted is None:
+        # Under imperfect CSI luck plays a part, and so it does in whole episodes.
+        wanted = max(4, 3 * batch_size(scenario)) * (1 if scenario.has_perfect_csi else 5)
+        wanted = max(wanted, _fewest_episodes(scenario) if discount_of(scenario) else 0)
+    if isinstance(scenario.channels, tuple):
+        return max(1, min(wanted, len(scenario.channels) // scenario.slots))
+    return wanted
+
+
+def _fewest_episodes(scenario: Scenario) -> int:
+    return 3 * instances_per_update(scenario)
+
+
 class Validation:
     """Shares of the oracle by the task's first metric, on a stream kept for model selection."""
 
     def __init__(self, scenario: Scenario, instances: int | None = None) -> None:
         self._scenario, self._batch = scenario, batch_size(scenario)
-        if instances is None:
-            # Under imperfect CSI luck plays a part, so it takes more to tell models apart.
-            instances = max(4, 3 * self._batch) * (1 if scenario.has_perfect_csi else 5)
-            if discount_of(scenario):  # Likewise where the luck of whole episodes does.
-                self._batch = max(self._batch, instances_per_update(scenario) * 3)
-                instances = max(instances, self._batch)
-        if isinstance(scenario.channels, tuple):
-            instances = max(1, min(instances, len(scenario.channels) // scenario.slots))
-        self._instances = instances
+        if discount_of(scenario):
+            self._batch = max(self._batch, _fewest_episodes(scenario))
+        self._instances = validation_instances(scenario, instances)
         self.oracle_mean = self._mean(RuleAgent(scenario, oracle_rule))
 
     def share(self, agent: Agent) -> float:

@@ -287,3 +287,20 @@ def test_a_damaged_model_is_named(tmp_path, file, damage, message):
     (folder / file).write_bytes(damage((folder / file).read_bytes()))
     with pytest.raises(ValueError, match=f"{file}.*{message}"):
         twr_agents.load_agent(folder, Scenario())
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"relay_power_db": [-20, 40, -np.inf]}, {"users": 1, "relays": 1, "subcarriers": 1}],
+)
+def test_the_quick_decision_is_that_of_the_torch_network_even_as_it_trains(keywords):
+    env = gym.make_vec("TwoWayRelay-v0", 12, **keywords)
+    agent = twr_agents.make_agent("relaynet", env)
+    rows, network = agent.read(env.reset(seed=0)[0]), agent._network
+    for _ in range(2):
+        quick, usual = agent.decide(rows, True), network(Links.of(rows, agent.layout, "cpu")).best()
+        np.testing.assert_equal(quick[:3], usual[:3])
+        np.testing.assert_allclose(quick.share, usual.share, atol=2e-5)
+        with torch.no_grad():
+            for weights in network.parameters():
+                weights *= 0.97

@@ -250,3 +250,18 @@ def test_the_assignment_solver_matches_scipy(seed, size, forbidden, auction):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         solve_many([random_problem(0)], **options)
+
+
+def test_a_solve_leaves_nothing_behind_for_the_next():
+    """Solves of one size take turns in the same arrays."""
+    problems = [random_problem(seed, spread_db=20, zeros=0.3) for seed in range(30)]
+    options = [{}, {"max_passes": 1}, {"tolerance": 1e-6}, {"method": "subgradient"}] * 8
+
+    def outcome(solution):
+        numbers = solution.rate, solution.upper_bound, solution.iterations, *solution.prices
+        return solution.allocation, numbers
+
+    in_turn = [solve(problem, **each) for problem, each in zip(problems, options, strict=False)]
+    for problem, each, solution in zip(problems, options, in_turn, strict=False):
+        solve(random_problem(0, users=1))
+        assert outcome(solve(problem, **each)) == outcome(solution)

@@ -17,7 +17,7 @@ from support import ROOT, SMALL
 from twr_agents import make_agent, solve_many
 from twr_agents.evaluation import play
 from twr_bench.reports import terminal
-from twr_bench.scoring import SUITE_TITLES, standings
+from twr_bench.scoring import SUITE_TITLES, shipped, standings
 from twr_bench.scoring.leaderboard import read_results, tables
 from twr_bench.scoring.results import Result, SuiteRecord
 from twr_bench.scoring.suites import STREAM, frozen_suites
@@ -363,6 +363,7 @@ def test_publishing_trains_scores_and_resumes(monkeypatch, twr, brief):
     entry = publish.Entry("small", "stock", f"--env {SMALL} --steps 1", seeds=2)
     monkeypatch.setattr(publish, "TRAINED", [entry])
     monkeypatch.setattr(publish, "SHIPPED", {"small": "epa"})
+    monkeypatch.setattr(shipped, "FOLDER", Path("shipped"))
     said = []
     monkeypatch.setattr(publish, "twr", lambda *words: said.append(twr(*words)))
     for _ in range(2):
@@ -370,6 +371,9 @@ def test_publishing_trains_scores_and_resumes(monkeypatch, twr, brief):
         publish.score()
     assert [each.code for each in said] == [0] * 6
     assert said[-1].err.count("Reusing") == 4
+    anew = shipped.shipped_scores(small := frozen_suites("small")[0])
+    monkeypatch.setattr(shipped, "FOLDER", ROOT / "experiments/twr_bench/scoring/oracle_scores")
+    assert anew["bound"] == pytest.approx(shipped.shipped_scores(small)["bound"], rel=2e-6)
     assert twr("leaderboard", "experiments/results", "--json").by_agent()["stock"]["seeds"] == 2
 
 

@@ -15,7 +15,7 @@ RUN = "bench", "--suite", "small", "--instances", "350", "--agents", "rra,gated.
 
 # While the file "gate" exists, the process that makes the 150th decision waits there.
 GATED = """
-import os, pathlib, time
+import contextlib, os, pathlib, time
 import numpy as np
 
 HERE = pathlib.Path(__file__).parent
@@ -27,10 +27,11 @@ class Gated:
     def predict(self, observation, *_, **__):
         with (HERE / "calls").open("a") as log:
             log.write(".")
-        if (HERE / "gate").exists() and (HERE / "calls").stat().st_size >= 150:
-            (HERE / "gate").write_text(str(os.getppid()))
-            (HERE / "gate").rename(HERE / "waiting")
-            time.sleep(120)
+        if (HERE / "calls").stat().st_size >= 150:
+            with contextlib.suppress(FileNotFoundError):  # Only one of two workers can take it.
+                (HERE / "gate").rename(HERE / "waiting")
+                (HERE / "waiting").write_text(str(os.getppid()))
+                time.sleep(120)
         return np.tanh(observation[:48]), None
 """
 

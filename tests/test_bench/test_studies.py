@@ -81,5 +81,9 @@ def test_speed_reports_every_ratio(twr, monkeypatch):
         "CartPole",
         "first solution",
         "relaynet",
+        "share of a batch",
+        "Deadline on controls",
+        "on deadline, over paper",
+        "Validation",
     ):
         assert measure in finished.out

@@ -17,10 +17,14 @@ import twr_agents
 from support import DEADLINE, ENV_IDS, ROOT, SMALL, TRACKING
 from twr_agents import storage
 from twr_agents.evaluation import Validation
-from twr_agents.recipes import Recipe
+from twr_agents.recipes import METHODS, Recipe
+from twr_bench.training import Settings
 from twr_bench.training import run as run_module
+from twr_bench.training import run as running
+from twr_bench.training.schedule import Schedule
 from twr_gym import Scenario, load_problems
 from twr_gym.loading import read_channels
+from twr_gym.registration import PRESETS, scenario_for
 
 SMALL_SCENARIO = Scenario(users=2, relays=2, subcarriers=8)
 TINY = "train", "--env", SMALL, "--out", "run"
@@ -226,3 +230,30 @@ def test_a_solver_assisted_run_resumes_and_scores_as_it_validated(twr, brief, al
 )
 def test_a_recipe_refuses_an_env_without_its_problem(twr, algo, message):
     twr("train", "--algo", algo, "--out", "run").assert_refused(message)
+
+
+@pytest.mark.parametrize("method", METHODS, ids="/".join)
+def test_validation_is_planned_for_a_fifth_of_a_run_and_a_short_run_has_little(method):
+    for env_id in PRESETS:
+        scenario = scenario_for(env_id, {})
+        usual, short = (
+            Schedule.of(Recipe.of(*method, steps, vary=False), scenario) for steps in (None, 10)
+        )
+        # Each decision of a validation is about as slow as a step, or quicker.
+        decisions = usual.instances * scenario.slots * (1 + usual.validations)
+        assert decisions <= 1.2 * METHODS[method].steps
+        assert short.instances * scenario.slots <= 300
+        assert short.validations == 1
+
+
+def test_a_resumed_run_keeps_its_validation_instances(twr, monkeypatch):
+    counts = []
+    monkeypatch.setattr(
+        running, "Validation", lambda scenario, n: counts.append(n) or Validation(scenario, 1)
+    )
+    env = "--env", "TwoWayRelayFair-v0", "--set=subcarriers=2", "--set=slots=60"
+    assert twr("train", *env, "--steps", 1, "--out", "run").code == 0
+    settings = Settings.read(Path("run")).with_steps(10**7)
+    running.Run(Path("run"), settings, "cpu")
+    running.Run(Path("new"), settings, "cpu")
+    assert counts == [5, 5, 300]

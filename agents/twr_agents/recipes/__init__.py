@@ -20,38 +20,47 @@ class Method(NamedTuple):
     Attributes:
         learner: ``file:name`` in this folder, of what makes a `Learner` from a `Setup`.
         steps: The default length of a run.
+        step_ms: About how long a step takes, on one slot and on a task with memory.
+        decision_ms: Likewise a decision of its agent. Only their ratios matter, to plan validation.
         uses_reward: False if it maximises each slot's weighted sum-rate, whatever the task.
         varies: Whether it takes ``--vary``. SB3's algorithms learn in one env.
     """
 
     learner: str
     steps: int
+    step_ms: tuple[float, float]
+    decision_ms: float
     uses_reward: bool = True
     varies: bool = False
 
 
+_MLP, _PRICES = "stock:mlp_learner", "stock:price_learner"
+_CONTROL = "stock_control:control_learner"
+_GRADIENT, _IMITATION = "gradient:GradientLearner", "imitation:ImitationLearner"
 _ANY_SLOT = {"uses_reward": False, "varies": True}
 # By (algorithm, policy). An algorithm's first line has its default policy.
 METHODS = {
-    ("ppo", "mlp"): Method("stock:mlp_learner", 150_000),
-    ("ppo", "relay"): Method("relay_ppo:relay_ppo", 1_000_000),
-    ("ppo", "prices"): Method("stock:price_learner", 30_000),
-    ("ppo", "control"): Method("stock_control:control_learner", 400_000),
-    ("a2c", "mlp"): Method("stock:mlp_learner", 300_000),
-    ("a2c", "prices"): Method("stock:price_learner", 30_000),
-    ("a2c", "control"): Method("stock_control:control_learner", 400_000),
-    ("sac", "mlp"): Method("stock:mlp_learner", 100_000),
-    ("sac", "prices"): Method("stock:price_learner", 20_000),
-    ("sac", "control"): Method("stock_control:control_learner", 400_000),
-    ("td3", "mlp"): Method("stock:mlp_learner", 100_000),
-    ("td3", "prices"): Method("stock:price_learner", 20_000),
-    ("td3", "control"): Method("stock_control:control_learner", 400_000),
-    ("gradient", "relay"): Method("gradient:GradientLearner", 24_000, **_ANY_SLOT),
-    ("imitation", "relay"): Method("imitation:ImitationLearner", 24_000, **_ANY_SLOT),
-    ("gradient", "feedback"): Method("gradient:GradientLearner", 24_000, **_ANY_SLOT),
-    ("imitation", "feedback"): Method("imitation:ImitationLearner", 24_000, **_ANY_SLOT),
-    ("es", "control"): Method("evolution:EvolutionLearner", 256_000, varies=True),
-    ("regression", "prediction"): Method("prediction:PredictionLearner", 100_000, **_ANY_SLOT),
+    ("ppo", "mlp"): Method(_MLP, 150_000, (0.11, 0.15), 0.15),
+    ("ppo", "relay"): Method("relay_ppo:relay_ppo", 1_000_000, (0.3, 2.5), 1.0),
+    ("ppo", "prices"): Method(_PRICES, 30_000, (0.7, 0.15), 0.25),
+    ("ppo", "control"): Method(_CONTROL, 400_000, (0.26, 0.26), 0.3),
+    ("a2c", "mlp"): Method(_MLP, 300_000, (0.1, 0.08), 0.15),
+    ("a2c", "prices"): Method(_PRICES, 30_000, (0.7, 0.13), 0.25),
+    ("a2c", "control"): Method(_CONTROL, 400_000, (0.26, 0.26), 0.3),
+    ("sac", "mlp"): Method(_MLP, 100_000, (0.7, 0.55), 0.15),
+    ("sac", "prices"): Method(_PRICES, 20_000, (1.0, 0.4), 0.25),
+    ("sac", "control"): Method(_CONTROL, 400_000, (0.7, 0.7), 0.3),
+    ("td3", "mlp"): Method(_MLP, 100_000, (0.45, 0.35), 0.15),
+    ("td3", "prices"): Method(_PRICES, 20_000, (0.8, 0.3), 0.25),
+    ("td3", "control"): Method(_CONTROL, 400_000, (0.5, 0.5), 0.3),
+    ("gradient", "relay"): Method(_GRADIENT, 24_000, (3.0, 2.8), 0.9, **_ANY_SLOT),
+    ("imitation", "relay"): Method(_IMITATION, 24_000, (3.0, 2.8), 0.9, **_ANY_SLOT),
+    ("gradient", "feedback"): Method(_GRADIENT, 24_000, (7.5, 7.5), 1.9, **_ANY_SLOT),
+    ("imitation", "feedback"): Method(_IMITATION, 24_000, (7.5, 7.5), 1.9, **_ANY_SLOT),
+    ("es", "control"): Method("evolution:EvolutionLearner", 256_000, (1.4, 1.4), 1.5, varies=True),
+    ("regression", "prediction"): Method(
+        "prediction:PredictionLearner", 100_000, (18, 18), 3.9, **_ANY_SLOT
+    ),
 }
 ALGORITHMS = list(dict.fromkeys(algo for algo, _ in METHODS))
 

@@ -16,7 +16,7 @@ from twr_gym.engine import Decisions, Simulator
 
 _PEAK_RATE = 4e-3
 # An update takes so many links' slots from the latest episodes, of which one is new every few.
-_SAMPLES, _EPISODES_KEPT, _UPDATES_PER_EPISODE = 120, 128, 30
+_SAMPLES, _EPISODES_KEPT, _UPDATES_PER_SLOT = 120, 128, 0.3
 _VARIED_SHARE = 0.4
 
 
@@ -47,7 +47,7 @@ class PredictionLearner(Learner):
         # Units that fall silent give subnormal numbers, which would halve the speed.
         torch.set_flush_denormal(True)
         try:
-            for _ in range(_UPDATES_PER_EPISODE):
+            for _ in range(max(1, round(_UPDATES_PER_SLOT * self._scenario.slots))):
                 amplitudes, facts, truths = self._samples()
                 optimizer.zero_grad()
                 (self.model(amplitudes, facts) - truths).square().mean().backward()

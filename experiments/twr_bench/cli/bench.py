@@ -59,6 +59,21 @@ def bench(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
     ] = None,
+    no_bounds: Annotated[
+        bool,
+        typer.Option(
+            "--no-bounds",
+            help="Compute no bounds, which take seconds for each long episode. Those that are "
+            "shipped or saved still show.",
+        ),
+    ] = False,
+    recompute: Annotated[
+        bool,
+        typer.Option(
+            "--recompute",
+            help="Compute a frozen suite's oracle scores and bounds, in place of the shipped ones.",
+        ),
+    ] = False,
     as_json: options.AsJson = False,
     **reading: Any,
 ) -> None:
@@ -69,7 +84,14 @@ def bench(
     # Users' prints must not get into the results.
     with contextlib.redirect_stdout(sys.stderr), USERS_CODE.loaded(module):
         suites = chosen_suites(suite, env, settings, instances, **reading)
-        plan = Plan(suites, _labels(agents), out, typed_command())
+        plan = Plan(
+            suites,
+            _labels(agents),
+            out,
+            typed_command(),
+            with_bounds=not no_bounds,
+            recompute=recompute,
+        )
         for note in plan.notes:
             say(note)
         with open_pool(workers, scheduler, module) as pool:

@@ -3,6 +3,6 @@
 from twr_bench.running.chunks import joined, use_one_thread
 from twr_bench.running.executors import open_pool
 from twr_bench.running.plan import Plan
-from twr_bench.running.timing import seconds, time_decisions
+from twr_bench.running.timing import in_turns, seconds, time_decisions
 
-__all__ = ["Plan", "joined", "open_pool", "seconds", "time_decisions", "use_one_thread"]
+__all__ = ["Plan", "in_turns", "joined", "open_pool", "seconds", "time_decisions", "use_one_thread"]

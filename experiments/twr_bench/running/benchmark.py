@@ -11,8 +11,9 @@ from pathlib import Path
 from twr_agents.agent import Agent, RememberingAgent
 from twr_agents.classical import RuleAgent, quick_rule
 from twr_agents.control import needs_steering
-from twr_agents.evaluation import batch_size, play
+from twr_agents.evaluation import Scores, batch_size, play
 from twr_agents.withholding import withheld
+from twr_bench.running.bounds import lacks_bounds
 from twr_bench.running.chunks import (
     Entry,
     Failure,
@@ -37,9 +38,11 @@ from twr_bench.scoring import (
     SuiteRecord,
     check_comparable,
     result_path,
+    shipped_scores,
 )
 
 _PASSES = 1, 2, 3, 4
+_EARLIER = "0.1.0", "0.2.0"
 _CHECK_SECONDS = 2
 _VALIDATION_EPISODES = 40
 _PACKAGES = ("twr-gym", "gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3")
@@ -52,11 +55,15 @@ class Benchmark:
     Attributes:
         out: Where results and chunks are saved and found again, if anywhere.
         command: Recorded in the results.
+        with_bounds: Whether to compute those that are not known yet.
+        recompute: Whether to pass over the shipped scores and bounds of a frozen suite.
     """
 
     suite: Suite
     out: Path | None
     command: str
+    with_bounds: bool = True
+    recompute: bool = False
 
     @property
     def record(self) -> SuiteRecord:
@@ -130,7 +137,9 @@ class Benchmark:
         suite, told = self.suite, withheld(self.suite.scenario)
         digest, helpers = contestant.digest(told), contestant.helpers_digest(told)
         key = f"{suite.fingerprint}-{suite.instances}-{digest}{helpers}"
-        return Entry(contestant, key, told, code_digest(contestant, told), digest, helpers)
+        key += "" if self.with_bounds or contestant.label != "oracle" else "-no-bounds"
+        code = code_digest(contestant, told)
+        return Entry(contestant, key, told, code, digest, helpers, self.with_bounds)
 
     def _confirmed(self, entry: Entry, saved: Result) -> Result | Failure:
         if not changed_share(entry, self.suite, saved.scores, seconds=_CHECK_SECONDS):
@@ -146,7 +155,12 @@ class Benchmark:
     def _result(self, entry: Entry, pool: Pool, advance: Callable[[int], None]) -> Result | Failure:
         contestant, versions = entry.contestant, _versions()
         scoring = Scoring(entry, self.suite, self.out, versions["twr-gym"])
-        scores = scoring.finish(pool, advance)
+        scores: Scores | Failure | None = self._shipped(contestant)
+        if scores:
+            advance(self.suite.instances)
+        else:
+            scores = scoring.finish(pool, advance)
+            versions = versions | {"twr-gym": scoring.release}
         if isinstance(scores, Failure):
             return scores
         try:  # The workers are idle now, and a failure on the suite has had its turn to show.
@@ -163,7 +177,7 @@ class Benchmark:
         result = Result(
             self.record, contestant.typed, kind if kind in KINDS else "unmarked",
             entry.digest, decision_ms, batched_ms, training, self.command,
-            versions | {"twr-gym": scoring.release}, scores, contestant.name,
+            versions, scores, contestant.name,
             self._passes() if contestant.typed == "oracle" else [], entry.helpers,
             filler, self._validation(agent) if filler else None,
         )  # fmt: skip
@@ -202,7 +216,26 @@ class Benchmark:
 
     def _saved(self, contestant: Contestant) -> Result | None:
         path = self.path(contestant)
-        return Result.read(path) if self.out and path.exists() else None
+        if not (self.out and path.exists()):
+            return None
+        saved = Result.read(path)
+        # One from --no-bounds is made again, with the same scores. Earlier releases had fewer.
+        wants_bounds = (
+            self.with_bounds and contestant.label == "oracle" and saved.release not in _EARLIER
+        )
+        return None if wants_bounds and lacks_bounds(self.suite.scenario, saved.scores) else saved
+
+    def _shipped(self, contestant: Contestant) -> Scores | None:
+        return (
+            shipped_scores(self.suite)
+            if contestant.label == "oracle" and not self.recompute
+            else None
+        )
+
+    def title(self, contestant: Contestant) -> str:
+        """For a progress bar."""
+        has_bounds = self.with_bounds and contestant.label == "oracle"
+        return f"{self.suite.name}: {contestant.typed}{' and the bounds' if has_bounds else ''}"
 
 
 @functools.cache

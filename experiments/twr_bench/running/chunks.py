@@ -1,29 +1,22 @@
 """The unit of work: one agent on a few consecutive instances. This runs in the workers."""
 
 import contextlib
-import dataclasses
 import hashlib
 import importlib.metadata
 import sys
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from twr_agents import make_agent
 from twr_agents.agent import Agent
-from twr_agents.causal import causal, is_tighter
-from twr_agents.classical import RuleAgent, apply
 from twr_agents.evaluation import Scores, play
-from twr_agents.hindsight import has_bound, hindsight
-from twr_agents.oracle import Options, Problems, Watch
 from twr_bench.outside import env_sources, reason_of
+from twr_bench.running.bounds import oracle_scores
 from twr_bench.running.contestants import Contestant
 from twr_bench.running.own_agent import OwnAgent
 from twr_bench.running.playing import AgentError, SinglePlay
-from twr_bench.scoring import CAUSAL_BOUND, STREAM
+from twr_bench.scoring import STREAM
 from twr_gym import Scenario
-from twr_gym.engine import Decisions, Simulator
 
 # The agent that this process built last, under its entry's key.
 _built: dict[str, Agent] = {}
@@ -38,6 +31,7 @@ class Entry:
         told: The scenario that the agent is built with.
         code: What `code_digest` gave where the command runs.
         digest, helpers: As in a `Result`.
+        with_bounds: Whether the oracle computes them.
     """
 
     contestant: Contestant
@@ -46,6 +40,7 @@ class Entry:
     code: str
     digest: str
     helpers: str
+    with_bounds: bool = True
 
     def agent(self) -> Agent:
         if self.key not in _built:
@@ -112,9 +107,7 @@ def score_chunk(chunk: Chunk) -> Scores | Failure:
 
     def together(episodes: range) -> Scores:
         if label == "oracle":
-            return _oracle_and_bound(chunk.scenario, episodes) | _causal_bounds(
-                chunk.scenario, episodes
-            )
+            return oracle_scores(chunk.scenario, episodes, chunk.entry.with_bounds)
         return play(agent, chunk.scenario, STREAM, episodes)
 
     if not isinstance(agent, OwnAgent):
@@ -140,48 +133,3 @@ def use_one_thread() -> None:
     """So that rates and times do not depend on the number of cores."""
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(1)
-
-
-def _oracle_and_bound(scenario: Scenario, episodes: range) -> Scores:
-    """The oracle's scores and, if the task allows, the bound on the true channels."""
-    # Exact observations, so that with perfect CSI the oracle's own solves give a true bound.
-    scenario = dataclasses.replace(scenario, observation_mode="dict")
-    if not scenario.task.is_solved_by_oracle:
-        scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes)
-        return scores | _hindsight_bounds(scenario, episodes)
-    bounds = []
-
-    def rule(problems: Problems, watch: Watch) -> Decisions:
-        answers = Options().solve(problems, watch)
-        bounds.append(answers.bounds)
-        return answers.decisions
-
-    def bound_the_truth(simulator: Simulator) -> None:
-        apply(rule, Problems.in_rows(simulator.layout, simulator.rows))
-
-    if scenario.has_perfect_csi:
-        scores = play(RuleAgent(scenario, rule), scenario, STREAM, episodes)
-    else:
-        scores = play(make_agent("oracle", scenario), scenario, STREAM, episodes, bound_the_truth)
-    return scores | {"bound": np.concatenate(bounds).reshape(scenario.slots, -1).mean(axis=0)}
-
-
-def _hindsight_bounds(scenario: Scenario, episodes: range) -> Scores:
-    if not has_bound(scenario):
-        return {}
-    bounds = [hindsight(simulator).score for simulator in _begun(scenario, episodes)]
-    return {"bound" if scenario.task.metrics[0].name == "rate" else "score_bound": np.array(bounds)}
-
-
-def _causal_bounds(scenario: Scenario, episodes: range) -> Scores:
-    if not is_tighter(scenario):
-        return {}
-    bounds = [causal(simulator, scenario.slots) for simulator in _begun(scenario, episodes)]
-    return {CAUSAL_BOUND: np.array(bounds) / scenario.slots}
-
-
-def _begun(scenario: Scenario, episodes: range) -> Iterator[Simulator]:
-    simulator = Simulator(scenario, 1)
-    for episode in episodes:
-        simulator.reset(simulator.everyone, options={"stream": STREAM, "episode": episode})
-        yield simulator

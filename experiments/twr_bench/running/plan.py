@@ -23,12 +23,14 @@ _PREDICTORS = ("learned-prediction", "learned-prediction-relaynet")
 class Plan:
     """The named agents on each suite, or without names the usual ones.
 
+    `bounds` are the switches of `Benchmark`.
+
     Attributes:
         notes: What the user should know of a file that was read, and of results in `out`.
     """
 
     def __init__(
-        self, suites: list[Suite], labels: list[str], out: Path | None, command: str
+        self, suites: list[Suite], labels: list[str], out: Path | None, command: str, **bounds: bool
     ) -> None:
         self.notes: list[str] = []
         self._shown: set[str] = set()
@@ -37,7 +39,7 @@ class Plan:
             shown = labels or usual_agents(suite.scenario)
             # The oracle always runs: it gives the shares and the bound.
             contestants = [Contestant.parse(label) for label in dict.fromkeys(["oracle", *shown])]
-            benchmark = Benchmark(suite, out, command)
+            benchmark = Benchmark(suite, out, command, **bounds)
             self.notes += suite.notes
             self.notes += benchmark.check(contestants)
             self._shown.update(
@@ -48,8 +50,7 @@ class Plan:
     def run(self, pool: Pool, progress: Progress) -> tuple[list[Table], list[Failure]]:
         results, failures = {}, []
         for benchmark, contestant in self._entries:
-            suite = benchmark.suite
-            with progress(f"{suite.name}: {contestant.typed}", suite.instances) as advance:
+            with progress(benchmark.title(contestant), benchmark.suite.instances) as advance:
                 outcome = benchmark.run(contestant, pool, advance)
             if isinstance(outcome, Failure) and contestant.typed == "oracle":
                 raise ValueError(outcome.message)  # No table can do without it.

@@ -25,6 +25,12 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def in_turns(rounds: int, *actions: Callable[[], object]) -> list[float]:
+    """The median seconds of each action. They take turns, so a busy moment slows them all."""
+    times = [[seconds(action) for action in actions] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
+
+
 def time_decisions(agent: Agent, scenario: Scenario) -> tuple[float, float | None]:
     """Milliseconds: the median single decision, and one decision's part of a batch.
 

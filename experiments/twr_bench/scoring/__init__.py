@@ -5,6 +5,7 @@ from twr_bench.scoring.intervals import FEWEST_INSTANCES
 from twr_bench.scoring.leaderboard import Table, check_comparable, read_results, tables
 from twr_bench.scoring.overview import SOLVED_SHARE, Standing, standings
 from twr_bench.scoring.results import CAUSAL_BOUND, KINDS, SUFFIX, Result, SuiteRecord, result_path
+from twr_bench.scoring.shipped import ship, shipped_scores
 from twr_bench.scoring.statistics import Row
 from twr_bench.scoring.suites import (
     SUITE_TITLES,
@@ -39,6 +40,8 @@ __all__ = [
     "fingerprint",
     "read_results",
     "result_path",
+    "ship",
+    "shipped_scores",
     "standings",
     "tables",
 ]

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,11 @@ from twr_agents import make_agent, solve, solve_many
 from twr_agents.extras import has_extra
 from twr_agents.pretrained import PRETRAINED
 from twr_agents.registry import SHIPPED_AGENTS
-from twr_bench.running import open_pool, seconds, time_decisions, use_one_thread
+from twr_bench.running import in_turns, open_pool, seconds, time_decisions, use_one_thread
 from twr_bench.studies.relaxation import relaxation_value
+from twr_bench.studies.waits import Rows, benchmarks, steps, validation
 from twr_gym import Problem, Scenario, load_problems
 from twr_gym.registration import DEFAULT_ENV_ID
-
-# (what, the result, the figures behind it)
-Rows = list[tuple[str, str, str]]
 
 _FIRST_SOLUTION = (
     "import os, numpy, twr_agents, twr_gym;"
@@ -43,12 +40,6 @@ def _problems(count: int, **keywords: Any) -> list[Problem]:
     return list(env.get_attr("problem"))
 
 
-def _in_turns(rounds: int, *actions: Callable[[], object]) -> list[float]:
-    """The median seconds of each action."""
-    times = [[seconds(action) for action in actions] for _ in range(rounds)]
-    return np.median(times, axis=0).tolist()
-
-
 def _against_cvxpy(quick: bool) -> Rows:
     problems = _problems(100 if quick else 1000)
     gaps = [solution.gap for solution in solve_many(problems)]
@@ -56,8 +47,10 @@ def _against_cvxpy(quick: bool) -> Rows:
     for problem in problems[: 1 if quick else 5]:
         values: list[float | None] = []
         theirs.append(seconds(lambda: values.append(relaxation_value(problem))))  # noqa: B023
-        ours += _in_turns(9, functools.partial(solve, problem))
+        ours += in_turns(9, functools.partial(solve, problem))
         differences += [abs(solve(problem).upper_bound / value - 1) for value in values if value]
+    alone, batched = in_turns(3, lambda: list(map(solve, problems)), lambda: solve_many(problems))
+    each = 1000 / len(problems)
     solved = f"Clarabel solved {len(differences)} of {len(theirs)}"
     return [
         (
@@ -69,6 +62,11 @@ def _against_cvxpy(quick: bool) -> Rows:
             "Bound against CVXPY's value",
             f"{max(differences):.0e}" if differences else "none",
             solved,
+        ),
+        (
+            "One solve over its share of a batch",
+            f"{alone / batched:.2f}×",
+            f"{alone * each:.2f} ms, {batched * each:.2f} ms",
         ),
         (
             "Mean gap to the bound",
@@ -88,7 +86,7 @@ def _workers(quick: bool) -> Rows:
 
         in_processes()
         threads = (functools.partial(solve_many, problems, workers=n) for n in (1, 2))
-        one, *others = _in_turns(1 if quick else 9, *threads, in_processes)
+        one, *others = in_turns(1 if quick else 9, *threads, in_processes)
     names, each = ("Two workers over one", "Two separate processes over one"), 1000 / len(problems)
     return [
         (name, f"{one / two:.2f}×", f"{one * each:.2f} ms, {two * each:.2f} ms a solve")
@@ -113,7 +111,7 @@ def _proofs(quick: bool) -> Rows:
 def _growth(quick: bool) -> Rows:
     count = 2 if quick else 10
     small, large = _problems(10 * count), _problems(count, subcarriers=320)
-    short, long = _in_turns(1 if quick else 3, lambda: solve_many(small), lambda: solve_many(large))
+    short, long = in_turns(1 if quick else 3, lambda: solve_many(small), lambda: solve_many(large))
     short, long = 1000 * short / len(small), 1000 * long / len(large)
 
     def peak_mib(**keywords: int) -> float:
@@ -141,42 +139,6 @@ def _growth(quick: bool) -> Rows:
     ]
 
 
-def _envs(quick: bool) -> Rows:
-    fair: Any = gym.make_vec("TwoWayRelayFair-v0", 256, autoreset_mode="SameStep")
-    cartpole, single = gym.make("CartPole-v1"), gym.make(DEFAULT_ENV_ID)
-    vector = gym.make_vec(DEFAULT_ENV_ID, 256, autoreset_mode="SameStep")
-    for env in (cartpole, single, vector, fair):
-        env.reset(seed=0)
-    action, actions, count = single.action_space.sample(), vector.action_space.sample(), 2048
-
-    def balance() -> None:
-        for step in range(count):
-            if any(cartpole.step(step % 2)[2:4]):
-                cartpole.reset()
-
-    def decide() -> None:
-        for _ in range(count):
-            single.reset()
-            single.step(action)
-
-    def decide_in_vector() -> None:
-        for _ in range(count // 256):
-            vector.step(actions)
-
-    def decide_in_episodes() -> None:  # Whole ones, since the fading is drawn in blocks.
-        for _ in range(slots):
-            fair.step(actions)
-
-    slots = fair.get_attr("scenario")[0].slots
-    times = _in_turns(3 if quick else 11, balance, decide, decide_in_vector, decide_in_episodes)
-    peer, *ours = 1e6 * np.divide(times, [count, count, count, 256 * slots])
-    names = "One decision, in CartPole steps", "The same in a vector of 256", "The same, Fair"
-    return [
-        (name, f"{t / peer:.2f}", f"{t:.1f} µs, {peer:.1f} µs")
-        for name, t in zip(names, ours, strict=True)
-    ]
-
-
 def _tables(quick: bool) -> Rows:
     import pandas
 
@@ -193,7 +155,7 @@ def _tables(quick: bool) -> Rows:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         _, count = save(small, 5 if quick else 500), save(large, 50 if quick else 5000)
         reads = (functools.partial(load_problems, path) for path in (small, large))
-        tenth, whole, peer = _in_turns(3, *reads, lambda: pandas.read_csv(large))
+        tenth, whole, peer = in_turns(3, *reads, lambda: pandas.read_csv(large))
         rows = [
             (
                 f"Loading {count:,} rows, over pandas.read_csv",
@@ -224,7 +186,7 @@ def _start_up(quick: bool) -> Rows:
     rows = [
         (
             "New process to first solution",
-            f"{_in_turns(1 if quick else 5, first_solution)[0]:.1f} s",
+            f"{in_turns(1 if quick else 5, first_solution)[0]:.1f} s",
             "kernels cached",
         )
     ]
@@ -256,4 +218,15 @@ def _agents(quick: bool) -> Rows:
     ]
 
 
-MEASUREMENTS = (_against_cvxpy, _workers, _proofs, _growth, _envs, _tables, _start_up, _agents)
+MEASUREMENTS = (
+    _against_cvxpy,
+    _workers,
+    _proofs,
+    _growth,
+    steps,
+    benchmarks,
+    validation,
+    _tables,
+    _start_up,
+    _agents,
+)

@@ -11,20 +11,22 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 
 from twr_agents import RelayNet, make_agent
-from twr_agents.evaluation import Validation, share_of_oracle
+from twr_agents.evaluation import Validation, share_of_oracle, validation_instances
 from twr_agents.files import write_atomically
 from twr_agents.networks import SteeredNet
 from twr_agents.pacing import first_env_seed
 from twr_agents.pretrained import WEIGHTS_FOLDER
 from twr_agents.storage import CARD, WEIGHTS, load_module, read_tensors, write_card, write_tensors
 from twr_bench.reports import figures
+from twr_bench.training.schedule import Schedule
 from twr_bench.training.settings import Settings
+from twr_gym import Scenario
 from twr_gym.paths import user_path
 
 CHECKPOINT = "checkpoint.safetensors"
 _CHECKPOINT_FORMAT = "twr-gym checkpoint 1"
-_VALIDATIONS = 15
-_SECONDS_BETWEEN_CHECKPOINTS = 60
+# A slow run makes more checkpoints than were planned, unless their validations would slow it.
+_SECONDS_BETWEEN_CHECKPOINTS, _VALIDATION_TIMES_BETWEEN = 60, 10
 
 
 class Point(NamedTuple):
@@ -44,19 +46,22 @@ class Run:
         self.curve: list[Point] = []
         self._started = time.perf_counter()
         self._inherited = {"steps": 0, "seconds": 0.0}
+        self._patience: float = _SECONDS_BETWEEN_CHECKPOINTS
 
         scenario, validation_scenario = settings.scenarios()
         set_random_seed(settings.seed)
         resumed = load_module(folder)[1]["network"] if (folder / CARD).exists() else None
         init = self._initial_network()
         self._learner = settings.recipe.learner(scenario, _usable(device), init, resumed)
-        if (folder / CHECKPOINT).exists():
-            self._restore()
-        self._validation = Validation(validation_scenario)
+        instances = self._restore(validation_scenario) if (folder / CHECKPOINT).exists() else None
+        self._schedule = Schedule.of(settings.recipe, validation_scenario, instances)
+        began = time.perf_counter()
+        self._validation = Validation(validation_scenario, self._schedule.instances)
         self.oracle_score = self._validation.oracle_mean
         self.epa_share = self._validation.share(make_agent("epa", validation_scenario))
         self.reference = self._validation.reference[0]
         self.share_of_reference = self._validation.share_of_reference
+        self.validation_seconds = time.perf_counter() - began  # In this process.
 
     @property
     def best(self) -> Point:
@@ -86,18 +91,23 @@ class Run:
             return True
         total, last = self.settings.recipe.steps, self.curve[-1]
         return (
-            self.steps >= min(total, last.steps + total / _VALIDATIONS)
-            or time.perf_counter() - self._started >= last.seconds + _SECONDS_BETWEEN_CHECKPOINTS
+            self.steps >= min(total, last.steps + total / self._schedule.validations)
+            or time.perf_counter() - self._started >= last.seconds + self._patience
         )
 
     def _checkpoint(self) -> Point:
+        began = time.perf_counter()
         share = self._validation.share(self._learner.agent)
+        taken = time.perf_counter() - began
+        self.validation_seconds += taken
+        self._patience = max(_SECONDS_BETWEEN_CHECKPOINTS, _VALIDATION_TIMES_BETWEEN * taken)
         point = Point(self.steps, round(time.perf_counter() - self._started, 1), share)
         self.curve.append(point)
         if self.best is point:
             write_tensors(self.folder / WEIGHTS, self._learner.model.state_dict(), {})
         metadata = {"format": _CHECKPOINT_FORMAT, "curve": json.dumps(self.curve)}
         metadata["inherited"] = json.dumps(self._inherited)
+        metadata["validation_instances"] = str(self._schedule.instances)
         write_tensors(self.folder / CHECKPOINT, self._learner.state(), metadata)
         self._describe()
         return point
@@ -127,7 +137,8 @@ class Run:
         figure = figures.learning_curve_figure(settings.name, training["curve"], levels)
         write_atomically(self.folder / "curve.png", figures.rendered(figure, "png"))
 
-    def _restore(self) -> None:
+    def _restore(self, validation_scenario: Scenario) -> int:
+        """Returns how many instances it has validated on. Earlier runs took the default."""
         path = self.folder / CHECKPOINT
         state, metadata = read_tensors(path)
         if metadata.get("format") != _CHECKPOINT_FORMAT:
@@ -142,6 +153,7 @@ class Run:
         self._inherited = json.loads(metadata["inherited"])
         self.steps = self.curve[-1].steps
         self._started -= self.curve[-1].seconds
+        return int(metadata.get("validation_instances", validation_instances(validation_scenario)))
 
     def _initial_network(self) -> RelayNet | None:
         init = self.settings.init
