@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 TOOLS := .venv-tools
 LOWEST := .venv-lowest
 
-.PHONY: leaderboard test lint format docs notebook results published lowest soundness tune
+.PHONY: leaderboard test compiled lint format docs notebook results published lowest soundness tune
 .PHONY: rl-zoo rl-zoo-controls torchrl torchrl-relays minari
 
 ## Train RelayPPO and stock PPO, then rank them beside the oracle, the baselines and shipped agents.
@@ -17,8 +17,15 @@ leaderboard: $(VENV)/.rl
 		--agents oracle,oracle-quick,relaynet,relay-ppo,epa-refined,greedy,epa,rra \
 		--agents relay-ppo-just-trained=runs/relay-ppo,stock-ppo-just-trained=runs/ppo
 
-test: lint docs
+## While one core lints and builds the docs, the other compiles, which each worker would repeat.
+test: $(VENV)/.dev
+	$(MAKE) -j 2 compiled lint docs
 	$(BIN)/pytest -n 2 --dist worksteal
+
+compiled: $(VENV)/.dev
+	@$(BIN)/python -m compileall -q twr_gym agents experiments
+	@$(BIN)/twr bench --env TwoWayRelayDeadline-v0 --set subcarriers=4 --set slots=12 --instances 2 \
+		--agents epa,dp,relaynet > /dev/null
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,9 +1,11 @@
 import json
+import multiprocessing
 import os
 import shutil
 import sys
 import warnings
 from dataclasses import dataclass
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -35,11 +37,43 @@ class Finished:
         assert all(word in self.err for word in words), self.err
 
 
+def pytest_collection_finish():
+    from twr_bench.running import collect_less
+
+    collect_less()
+
+
 @pytest.fixture
-def twr(capsys, monkeypatch, tmp_path):
+def drawn():
+    """Makes `twr` draw the plots of its pages and runs, which most tests never look at."""
+
+
+@pytest.fixture
+def spawned():
+    """Makes `twr` start its workers as it does for users, and not from a ready process."""
+
+
+def cut_waits(monkeypatch, wanted):
+    from twr_bench.reports import figures, page
+    from twr_bench.running import timing
+
+    monkeypatch.setattr(timing, "_SECONDS", 0.002)
+    if "drawn" not in wanted:
+        monkeypatch.setattr(page, "_charts", lambda *_: [])
+        monkeypatch.setattr(figures, "learning_curve_figure", lambda *_: mock.Mock())
+    if "spawned" not in wanted and "forkserver" in multiprocessing.get_all_start_methods():
+        ready = multiprocessing.get_context("forkserver")
+        ready.set_forkserver_preload(["twr_bench.cli", "numba.np.arraymath", "numba.np.arrayobj"])
+        stand_in = mock.Mock(wraps=multiprocessing, get_context=lambda _: ready)
+        monkeypatch.setattr("twr_bench.running.executors.multiprocessing", stand_in)
+
+
+@pytest.fixture
+def twr(request, capsys, monkeypatch, tmp_path):
     """Runs the command in this process, in an empty folder."""
     from twr_bench.cli import main
 
+    cut_waits(monkeypatch, request.fixturenames)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
 

@@ -91,7 +91,7 @@ def test_a_users_result_is_reused_with_a_notice_if_it_was_right_and_refused_if_n
     assert (finished.code, "'own.py:Drifting'" in finished.err) == (1, True)
 
 
-def test_its_doubtful_results_carry_a_notice_wherever_they_show(twr):
+def test_its_doubtful_results_carry_a_notice_wherever_they_show(twr, drawn):
     finished = twr("leaderboard", SAVED / "bench", "--json", "--out", "site")
     assert min(row["metrics"]["mean_delay"] for row in finished.json()) >= 1
     for shown in (finished.err, Path("site/leaderboard.html").read_text()):

@@ -128,7 +128,7 @@ def test_a_damaged_or_foreign_file_is_named(twr, damage):
 
 
 @pytest.fixture
-def reports(twr):
+def reports(twr, drawn):
     training = {"curve": [[0, 0.1], [50, 0.4]], "steps": 50}
     agents = [
         result(name, (0.9 - n / 10) * BEST, decision_ms=[10.0, 9.0, 0.5, 100.0][n], command=name,

@@ -53,7 +53,7 @@ def mean_reward(name, env_id, count):
     return total / count
 
 
-def test_the_example_runs_from_its_folder_in_workers_and_ranks_by_its_metric(twr):
+def test_the_example_runs_from_its_folder_in_workers_and_ranks_by_its_metric(twr, drawn):
     shutil.copy(ROOT / "examples/energy_efficiency.py", ".")
     arguments = "bench", "--env", EFFICIENT, "--instances", 12, "--out", "out"
     finished = installed_twr(*arguments, "--agents", "oracle,epa,oracle-efficient", "--workers", 2)
@@ -75,7 +75,7 @@ def test_the_example_runs_from_its_folder_in_workers_and_ranks_by_its_metric(twr
     assert "Reusing" not in changed.stderr
 
 
-def test_a_negative_metric_ranks_and_its_titles_stay_text(twr):
+def test_a_negative_metric_ranks_and_its_titles_stay_text(twr, drawn):
     arguments = "--env", RESERVOIR, "--instances", 5, "--agents", "oracle,rra", "--out", "out"
     rows = twr("bench", *arguments, "--json").by_agent()
     oracle, rra = (mean_reward(name, RESERVOIR, 5) for name in rows)

@@ -49,7 +49,7 @@ def serial(twr):
     return rates("serial")
 
 
-def test_two_workers_give_the_same_rates(twr, serial):
+def test_two_workers_give_the_same_rates(twr, serial, spawned):
     assert twr(*RUN, "--out", "two", "--workers", 2).code == 0
     np.testing.assert_equal(rates("two"), serial)
 

@@ -51,7 +51,7 @@ def curve():
         (("--algo", "gradient", "--vary", "--tensorboard"), "learned"),
     ],
 )
-def test_a_run_keeps_its_best_model(twr, brief, method, kind):
+def test_a_run_keeps_its_best_model(twr, brief, drawn, method, kind):
     finished = twr(*TINY, *method, "--steps", 4200 if method[1] in ("sac", "td3") else 100)
     assert finished.code == 0, finished.err
     agent = twr_agents.load_agent("run", SMALL_SCENARIO)
@@ -137,7 +137,8 @@ def test_a_resumed_run_refuses_a_changed_channels_file(twr, brief):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_resumes(twr, brief, how):
-    command = [sys.executable, "-m", "twr_bench", *TINY, "--algo", "gradient", "--steps", "1500"]
+    often = "import twr_bench.training.schedule as s, twr_bench.cli as c; s._SHARE = 9; c.main()"
+    command = [sys.executable, "-c", often, *TINY, "--algo", "gradient", "--steps", "1500"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if " 112 steps" in line)
         process.send_signal(how)

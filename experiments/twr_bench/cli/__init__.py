@@ -10,6 +10,7 @@ import typer
 
 from twr_bench.cli import bench, solve, studies, train
 from twr_bench.cli.output import say
+from twr_bench.running import collect_less
 
 __all__ = ["main"]
 
@@ -51,6 +52,7 @@ def _common_options(
 def main() -> None:
     """A user's mistake ends in one line and exit code 1. TWR_DEBUG=1 shows the traceback."""
     warnings.showwarning = _show_warning
+    collect_less()
     try:
         app()
     except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:

@@ -21,6 +21,7 @@ import cloudpickle
 
 from twr_agents.extras import require_extra
 from twr_bench.outside import USERS_CODE, EnvModule
+from twr_bench.running.collector import collect_less
 from twr_bench.running.fresh_process import end_processes, run_in_fresh_process
 from twr_gym.numerics import whole_number
 
@@ -152,6 +153,7 @@ def _connect(scheduler: str) -> Any:
 
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and exit with it even if it is killed."""
+    collect_less()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # An agent's prints must not get into --json.
     parent: Any = multiprocessing.parent_process()

@@ -14,6 +14,8 @@ import threading
 from pathlib import Path
 from typing import IO, Any, cast
 
+from twr_bench.running.collector import collect_less
+
 # A benchmark that is killed cannot say that it is over.
 _MOST_IDLE_SECONDS = 600
 _processes: dict[tuple[str, int], subprocess.Popen[bytes]] = {}
@@ -49,6 +51,7 @@ def end_processes(benchmark: str) -> None:
 
 def serve() -> None:
     """The process itself. It takes the pipes for its own, since an agent may print or read."""
+    collect_less()
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
