@@ -55,11 +55,8 @@ class Decisions(NamedTuple):
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
     def allocation(self, env: int, relay_power: Floats) -> Allocation:
-        pairing, user, relay = (
-            self.pairing[env].copy(),
-            self.user[env].copy(),
-            self.relay[env].copy(),
-        )
+        pairing, user = self.pairing[env].copy(), self.user[env].copy()
+        relay = self.relay[env].copy()
         return unchecked_allocation(pairing, user, relay, self.share[env] * relay_power[relay])
 
     def transmit(self, problems: Iterable[Floats], envs: Ints) -> Transmission:
