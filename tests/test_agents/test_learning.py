@@ -301,6 +301,5 @@ def test_the_quick_decision_is_that_of_the_torch_network_even_as_it_trains(keywo
         quick, usual = agent.decide(rows, True), network(Links.of(rows, agent.layout, "cpu")).best()
         np.testing.assert_equal(quick[:3], usual[:3])
         np.testing.assert_allclose(quick.share, usual.share, atol=2e-5)
-        with torch.no_grad():
-            for weights in network.parameters():
-                weights *= 0.97
+        shrunk = {name: 0.97 * weights for name, weights in network.state_dict().items()}
+        network.load_state_dict(shrunk, assign=True)  # In new storage.

@@ -85,3 +85,13 @@ def test_the_oracle_scores_the_same_without_the_bounds(twr, env_id):
         for more in ([], ["--no-bounds"])
     )
     assert (bare["score"], bare["fraction_of_bound"]) == (full["score"], None)
+
+
+def test_recompute_replaces_shipped_scores_in_a_folder_once(twr, computed):
+    options = "bench", "--suite", "fair", "--instances", 1, "--agents", "epa", "--json"
+    twr(*options, "--out", "out", "--recompute", "--no-bounds")
+    assert twr(*options, "--out", "out", "--no-bounds").json()[0]["fraction_of_bound"] > 0
+    assert computed == []
+    for _ in range(2):
+        assert twr(*options, "--out", "out", "--recompute").code == 0
+        assert computed == [1]

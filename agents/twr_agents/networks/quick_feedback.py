@@ -20,11 +20,10 @@ from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs
 
 
 class QuickFeedback:
-    """It shares the network's weights, and so follows their training. It gives no gradients."""
+    """It reads the network's weights as they are at each call, which needs gradients off."""
 
     def __init__(self, network: FeedbackNet) -> None:
         self._network, self._depth = network, network.architecture["depth"]
-        self._weights = {name: each.numpy().T for name, each in network.state_dict().items()}
 
     def __call__(self, links: Links) -> Proposal:
         start = self._network.start(links)
@@ -47,9 +46,10 @@ class QuickFeedback:
         return self._network.finish(start, torch.from_numpy(state), revise)
 
     def _linear(self, name: str, inputs: Singles) -> Singles:
-        outputs = inputs @ self._weights[f"{name}.weight"].copy()  # In C order it is twice as fast.
-        if (bias := self._weights.get(f"{name}.bias")) is not None:
-            outputs += bias
+        layer: Any = self._network.get_submodule(name)
+        outputs = inputs @ layer.weight.numpy().T.copy()  # In C order it is twice as fast.
+        if layer.bias is not None:
+            outputs += layer.bias.numpy()
         return outputs
 
     def _exchange(self, name: str, state: Singles) -> Singles:

@@ -219,10 +219,14 @@ class Benchmark:
         if not (self.out and path.exists()):
             return None
         saved = Result.read(path)
+        if contestant.label != "oracle":
+            return saved
+        may_be_shipped = "--recompute" not in saved.command and shipped_scores(self.suite)
+        if self.recompute and self.with_bounds and may_be_shipped:
+            return None
         # One from --no-bounds is made again, with the same scores. Earlier releases had fewer.
-        wants_bounds = (
-            self.with_bounds and contestant.label == "oracle" and saved.release not in _EARLIER
-        )
+        gets_bounds = self.with_bounds or self._shipped(contestant)
+        wants_bounds = gets_bounds and saved.release not in _EARLIER
         return None if wants_bounds and lacks_bounds(self.suite.scenario, saved.scores) else saved
 
     def _shipped(self, contestant: Contestant) -> Scores | None:

@@ -124,6 +124,7 @@ class Run:
             "steps": last.steps + self._inherited["steps"],
             "seconds": round(last.seconds + self._inherited["seconds"], 1),
             "validation_share": self.best.share,
+            "validation_instances": self._schedule.instances,
             "reference": self.reference,
             "validation_share_of_reference": self.share_of_reference(self.best.share),
             "curve": [[point.steps, round(point.share, 5)] for point in self.curve],

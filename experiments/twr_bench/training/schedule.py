@@ -1,6 +1,6 @@
 """How often a run validates, and on how many instances, so that it mostly trains.
 
-The plan rests on typical times and not on the clock. So a seed gives the same model on any machine.
+The plan rests on typical times, so that it is the same on any machine.
 """
 
 from typing import NamedTuple
