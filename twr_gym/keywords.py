@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from typing import Any
 
 from twr_gym.loading import READING_OPTIONS, Contents, read_channels, read_series
@@ -63,6 +64,12 @@ def read_scenario(keywords: dict[str, Any], **reading: Any) -> tuple[Scenario, C
     scenario = Scenario(**keywords)
     if isinstance(scenario.channels, tuple):
         _refuse_conflicts(scenario, keywords)
+    if contents and contents.slots > 1 and contents.slots % scenario.slots:
+        warnings.warn(
+            f"The channels are runs of {contents.slots} slots, so episodes of {scenario.slots} "
+            f"would cross from one run into the next. Set slots={contents.slots}.",
+            stacklevel=2,
+        )
     if contents and contents.spacing_khz and hasattr(scenario.task, "subcarrier_spacing_khz"):
         scenario = dataclasses.replace(scenario, subcarrier_spacing_khz=contents.spacing_khz)
     return scenario, contents

@@ -1,8 +1,8 @@
 """The one reader of users' channel files. docs/file-formats.md describes them.
 
-`formats` picks the way. Arrays go through `containers` or `octave`, then `variables` and `axes`.
-Tables go through `text` or `workbooks`, then `splitting`, `sheets`, `tables` and `grid`.
-Harvests and traffic go through `series`.
+`formats` picks the way. Arrays go through `containers` or `octave`, then `variables`, `attributes`
+and `axes`. Tables go through `workbooks` and `text`, then `splitting`, `sheets`, `tables` and
+`grid`. Both end in `plausibility`. Harvests and traffic go through `series`.
 """
 
 import os
@@ -15,16 +15,22 @@ import numpy as np
 
 from twr_gym.labels import Labels
 from twr_gym.loading.axes import sizes_in_words
-from twr_gym.loading.faults import naming
+from twr_gym.loading.faults import FileProblem, naming
 from twr_gym.loading.formats import read_gains
-from twr_gym.loading.omissions import negligible_rates, unread_settings
-from twr_gym.loading.options import READING_OPTIONS, Noise, Reading
+from twr_gym.loading.omissions import unread_settings
+from twr_gym.loading.options import READING_OPTIONS, UNITS, Noise, Reading
+from twr_gym.loading.plausibility import implausible
 from twr_gym.loading.series import read_series
+from twr_gym.numerics import free_bytes
 from twr_gym.physics import from_db
 from twr_gym.problem import Problem
 from twr_gym.scenario import POWERS_AND_WEIGHTS, SIZES, Scenario
 
 __all__ = ["READING_OPTIONS", "Contents", "load_problems", "read_channels", "read_series"]
+
+# To hold an instance and solve it, as measured with `twr solve`.
+_BYTES_PER_INSTANCE, _BYTES_PER_GAIN = 2200, 32
+_MOST_NAMED = 40
 
 
 @dataclass(frozen=True)
@@ -32,15 +38,17 @@ class Contents:
     """What was read from a file, apart from its problems.
 
     Attributes:
-        summary: A sentence with the sizes, the unit and the noise.
+        summary: A sentence with the sizes, the unit, the noise, and what was not used.
         spacing_khz: The subcarrier spacing, if it was given.
         is_physical: Whether the user gave a noise or a spacing, and so thinks in dBm or the like.
+        slots: The length of the file's runs, if it has an axis of them.
     """
 
     summary: str
     labels: Labels
     spacing_khz: float | None
     is_physical: bool
+    slots: int = 1
 
 
 def load_problems(
@@ -53,6 +61,7 @@ def load_problems(
     sheet: str | None = None,
     decimal: str | None = None,
     bs_node: str | int | None = None,
+    drop_missing: bool = False,
     noise_power_db: float = 0.0,
     noise_density_db: float | None = None,
     noise_figure_db: float | None = None,
@@ -72,11 +81,12 @@ def load_problems(
             struct or group is named as in ``scene.uplink``.
         ms_variable: The users' array, if it is not ``f`` or ``ms_gain``.
         axes: The order of the users' array's axes, such as ``"subcarrier,relay,user,instance"``.
-            An axis ``re-im`` holds real and imaginary parts.
+            An axis ``re-im`` holds real and imaginary parts, and an axis ``slot`` time steps.
         unit: ``"gain"`` (linear power), ``"db"`` or ``"coefficient"`` (squared on reading).
         sheet: The workbook's sheet, if several hold channels.
         decimal: A table's decimal mark, if its values leave that open.
         bs_node: What a table's column ``node`` calls the base station, if not ``bs``.
+        drop_missing: Leave out the instances that lack a value or are empty, with a warning.
         noise_power_db: The noise on one subcarrier, in the unit of the powers, such as dBm.
         noise_density_db: In its place, the noise in one hertz, such as -174 for dBm. It needs
             the subcarrier spacing.
@@ -106,21 +116,34 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
     reading = Reading(**options)
     with naming(path) as file:
         gains = read_gains(file, reading)
-
-    try:
-        scenario = Scenario(**dict(zip(SIZES, gains.ms.shape[1:], strict=True)), **given)
-        powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
-        with np.errstate(over="ignore"):
-            bs_gain, ms_gain = gains.bs / from_db(noise.db), gains.ms / from_db(noise.db)
-        settings: Any = (*powers, scenario.weights)
-        problems = [Problem(bs, ms, *settings) for bs, ms in zip(bs_gain, ms_gain, strict=True)]
-    except ValueError as error:  # A doubt about the axes may explain a size that does not fit.
-        raise ValueError(" ".join([f"{path}: {error}", *gains.doubts])) from None
+        gains = gains.without_missing() if reading.drop_missing else gains
+        count, nodes, *rest = gains.links.shape
+        each, free = _BYTES_PER_INSTANCE + _BYTES_PER_GAIN * gains.links[0].size, free_bytes()
+        if count * each > free:
+            raise FileProblem(
+                f"its {count:,} instances need about {count * each / 1e9:.2g} GB of memory, and "
+                f"{free / 1e9:.2g} GB are free; use files of at most {free // each:,.0f}."
+            )
 
     doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)
-    for doubt in doubts + negligible_rates(bs_gain, ms_gain, powers, noise):
+    try:
+        scenario = Scenario(**dict(zip(SIZES, (nodes - 1, *rest), strict=True)), **given)
+        powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
+        doubts += implausible(gains, powers, noise)
+        settings: Any = (*powers, scenario.weights)
+        with np.errstate(over="ignore"):
+            over_noise = np.divide(gains.links, from_db(noise.db), out=gains.links)
+        problems = [Problem(links[0], links[1:], *settings) for links in over_noise]
+    except ValueError as error:  # A doubt may explain a size or a value that does not fit.
+        raise ValueError(" Note that ".join([f"{path}: {error}", *doubts])) from None
+    for doubt in dict.fromkeys(doubts):
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
-    over = f"; noise {noise.db:.5g} dB on a subcarrier" if noise.is_given else ""
-    spacing = noise.subcarrier_spacing_khz
-    summary = f"Read {path}: {sizes_in_words(ms_gain.shape)}; {gains.origin}{over}."
-    return problems, Contents(summary, gains.labels, spacing, noise.is_given or bool(spacing))
+
+    units = " and ".join(UNITS[unit] for unit in dict.fromkeys(gains.units))
+    told = [sizes_in_words((count, nodes - 1, *rest), gains.slots), units + gains.origin]
+    told += [f"noise {noise.db:.5g} dB on a subcarrier"] if noise.is_given else []
+    more = [f"and {len(gains.unused) - _MOST_NAMED} more"] if gains.unused[_MOST_NAMED:] else []
+    told += [f"not used: {', '.join(gains.unused[:_MOST_NAMED] + more)}"] if gains.unused else []
+    summary, spacing = f"Read {path}: {'; '.join(told)}.", noise.subcarrier_spacing_khz
+    is_physical = noise.is_given or bool(spacing)
+    return problems, Contents(summary, gains.labels, spacing, is_physical, gains.slots)

@@ -5,18 +5,28 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from twr_gym.labels import counted
 from twr_gym.loading.faults import FileProblem, option
 from twr_gym.numerics import MAX_SIZES, Floats
 
 AXES = ("instance", "user", "relay", "subcarrier")
 PARTS = "re-im"
+_ALL = (AXES[0], "slot", *AXES[1:], PARTS)
 
 Order = tuple[str, ...]
 Shape = tuple[int, ...]
 
 _ONE, _FIRST, _LAST = AXES[1:], AXES, (*AXES[1:], AXES[0])
 _DOCUMENTED = (_ONE, _FIRST, _LAST)
+# Sionna's order first.
+_WITH_SLOTS = (
+    ("instance", "relay", "user", "slot", "subcarrier"),
+    ("instance", "slot", *_ONE),
+    (*_ONE, "slot", "instance"),
+)
+_SIONNA = ["instance", "", "", "", "", "slot", ""]  # So that its time steps never pass for relays.
 _IN_CELLS = ("user", "instance", "relay", "subcarrier")
 
 
@@ -28,6 +38,7 @@ class Shapes(NamedTuple):
         user_first: Whether the users' array was stacked from a cell for each.
         relays: Their number, if the cells show it.
         may_be_parts: Whether the values could be real and imaginary parts.
+        axis_names: Those of the users' array, if the file has any.
     """
 
     names: tuple[str, str]
@@ -37,6 +48,18 @@ class Shapes(NamedTuple):
     user_first: bool
     relays: int | None
     may_be_parts: bool
+    axis_names: list[str]
+
+    @property
+    def roles(self) -> list[str]:
+        """What the names say of each axis that is longer than 1. A time alone is the instances."""
+        named = zip(self.axis_names, self.ms, strict=False)
+        roles = [name if name in _ALL else "" for name, length in named if length > 1]
+        is_alone = "instance" not in roles and len(roles) - (PARTS in roles) <= len(AXES)
+        return ["instance" if role == "slot" and is_alone else role for role in roles]
+
+    def admit(self, layout: "Layout") -> bool:
+        return all(r in ("", axis) for r, axis in zip(self.roles, layout.meaning, strict=False))
 
     def __str__(self) -> str:
         return f"{self.names[0]!r} has shape {self.bs} and {self.names[1]!r} {self.ms}"
@@ -51,7 +74,16 @@ class Layout(NamedTuple):
     @property
     def sizes(self) -> Shape:
         """(instances, M, K, N)."""
-        return tuple(dict(zip(self.order, self.lengths, strict=True)).get(a, 1) for a in AXES)
+        instances, slots, *network, _ = self._all_lengths
+        return instances * slots, *network
+
+    @property
+    def slots(self) -> int:
+        return self._all_lengths[1]
+
+    @property
+    def _all_lengths(self) -> list[int]:
+        return [dict(zip(self.order, self.lengths, strict=True)).get(axis, 1) for axis in _ALL]
 
     @property
     def meaning(self) -> Order:
@@ -67,47 +99,67 @@ class Layout(NamedTuple):
         *_, relays, subcarriers = self.sizes
         return self.is_possible and subcarriers >= max(2, relays)
 
-    def arranged(self, bs: Floats, ms: Floats) -> tuple[Floats, Floats]:
-        """(instances, K, N) and (instances, M, K, N). The powers of re and im add up."""
-
-        def arrange(gains: Floats, users: int) -> Floats:
-            lengths = dict(zip(self.order, self.lengths, strict=True)) | {"user": users}
-            lengths = {
-                **lengths,
-                **{axis: 1 for axis in ("instance", PARTS) if axis not in lengths},
-            }
-            places = [list(lengths).index(axis) for axis in (*AXES, PARTS)]
-            return gains.reshape(*lengths.values()).transpose(places).sum(axis=-1)
-
-        return arrange(bs, 1)[:, 0], arrange(ms, self.sizes[1])
+    def arranged(self, bs: Floats, ms: Floats) -> Floats:
+        """(instances, 1 + M, K, N), with the base station first. The powers of re and im add up."""
+        order = [*self.order, *(axis for axis in _ALL if axis not in self.order)]
+        lengths = [-1 if a == "user" else self._all_lengths[_ALL.index(a)] for a in order]
+        both = np.concatenate([bs.reshape(lengths), ms.reshape(lengths)], order.index("user"))
+        both = both.transpose([order.index(axis) for axis in _ALL]).sum(axis=-1)
+        return both.reshape(-1, *both.shape[2:])
 
     def __str__(self) -> str:
-        return sizes_in_words(self.sizes)
+        return sizes_in_words(self.sizes, self.slots)
 
 
-def sizes_in_words(sizes: Shape) -> str:
-    return ", ".join(map(counted, sizes, AXES))
+def sizes_in_words(sizes: Shape, slots: int) -> str:
+    instances, *network = map(counted, sizes, AXES)
+    runs = f" ({counted(sizes[0] // slots, 'run')} of {slots} time steps, as slots)" * (slots > 1)
+    return ", ".join([instances + runs, *network])
 
 
-def choose_layout(shapes: Shapes, axes: str | None) -> tuple[Layout, list[str]]:
-    """The layout to read the arrays in, and any doubt about it."""
+def choose_layout(shapes: Shapes, axes: str | None, doubts: list[str]) -> Layout:
+    """The option decides, or else the axes' names do, or else the shapes."""
+    named = []
+    if any(shapes.roles):
+        kinds = ([a for a in _ALL if a in (*some, *shapes.roles)] for some in (_ONE, AXES))
+        orders = (order for kind in kinds for order in itertools.permutations(kind))
+        named = _distinct(filter(shapes.admit, _layouts(shapes, orders)))
     if axes:
-        fitting = list(_layouts(shapes, [_parse(axes)]))
-        if not fitting:
-            raise _no_fit(shapes, f"the axes {axes}")
-        has_batch_of_one = len(shapes.ms) > 5 and shapes.ms[0] == 1
-        if has_batch_of_one and fitting[0].order[0] == "instance" and fitting[0].lengths[0] > 1:
-            raise FileProblem(
-                f"{shapes}, which is one instance with an axis too many. Keep a single antenna at "
-                "each end and one time step, or name the time steps' axis as the instances."
-            )
-        return max(fitting, key=lambda layout: layout.is_plausible), []
+        layout = _as_told(shapes, axes)
+    elif len(named) == 1:
+        layout = named[0]
+    elif named and not any(each.order in _DOCUMENTED for each in named):
+        raise FileProblem(
+            f"{shapes}, whose axes' names leave a choice. Pass {_choices(named[:3])}."
+        )
+    else:
+        layout = _by_shape(shapes, named, doubts)
+    if not shapes.admit(layout):
+        told, read = ",".join(shapes.axis_names), ",".join(layout.order)
+        doubts.append(f"the file names its axes {told}, but they are read as {read}.")
+    return layout
 
+
+def _as_told(shapes: Shapes, axes: str) -> Layout:
+    fitting = list(_layouts(shapes, [_parse(axes)]))
+    if not fitting:
+        raise _no_fit(shapes, f"the axes {axes}")
+    has_batch_of_one = len(shapes.ms) > 5 and shapes.ms[0] == 1
+    if has_batch_of_one and fitting[0].order[0] == "instance" and fitting[0].lengths[0] > 1:
+        raise FileProblem(
+            f"{shapes}, which is one instance with an axis too many. Keep a single antenna at "
+            "each end, and name any time steps' axis slot."
+        )
+    return max(fitting, key=lambda layout: layout.is_plausible)
+
+
+def _by_shape(shapes: Shapes, named: list[Layout], doubts: list[str]) -> Layout:
     orders = [*_DOCUMENTED, *([_IN_CELLS] if shapes.user_first and len(shapes.bs) > 2 else [])]
     fitting = _distinct(_layouts(shapes, orders, drop=False))
     fitting = fitting or [each for each in _evident(shapes) if each.order in orders]
     others = _alternatives(shapes)
-    fitting = [layout for layout in fitting if layout.is_possible or not others]
+    fitting = [each for each in fitting if each.is_possible or not others]
+    fitting = [each for each in fitting if shapes.admit(each) or not named]
     if not fitting:
         raise _no_fit(shapes, f"the axes {','.join(_ONE)}, with or without instances first or last")
     # In any other reading of three axes, MATLAB would have dropped a single subcarrier.
@@ -118,21 +170,24 @@ def choose_layout(shapes: Shapes, axes: str | None) -> tuple[Layout, list[str]]:
     layout = fitting[0]
     if others and (PARTS in others[0].order or not layout.is_plausible):
         parts = "the last axis may be re and im" if PARTS in others[0].order else "that is unusual"
-        return layout, [
+        doubts.append(
             f"{shapes}. They are read as {layout}, but {parts}. Pass {_choices(others)}. To keep "
             f"this reading, pass {option('axes', ','.join(layout.order))}."
-        ]
-    return layout, []
+        )
+    return layout
 
 
 def _layouts(shapes: Shapes, orders: Iterable[Order], drop: bool = True) -> Iterator[Layout]:
     """Each way to lay each order over the arrays. With `drop`, axes of length 1 are surplus."""
+    has_steps = len(shapes.bs) == len(shapes.ms) == len(_SIONNA) and shapes.ms[-2] > 1
+    known = shapes._replace(axis_names=_SIONNA if has_steps else [])
     for order in orders:
         for ms in _lengths(shapes.ms, len(order), shapes.from_matlab, drop):
             bs = tuple(length for axis, length in zip(order, ms, strict=True) if axis != "user")
             fits = bs in _lengths(shapes.bs, len(bs), shapes.from_matlab, drop)
             fits = fits and shapes.relays in (None, ms[order.index("relay")])
-            if fits and (PARTS not in order or ms[order.index(PARTS)] == 2):
+            fits = fits and (PARTS not in order or ms[order.index(PARTS)] == 2)
+            if fits and known.admit(Layout(order, ms)):
                 yield Layout(order, ms)
 
 
@@ -149,9 +204,9 @@ def _evident(shapes: Shapes) -> list[Layout]:
     orders = [*_DOCUMENTED, *itertools.permutations(_ONE), *itertools.permutations(AXES)]
     if shapes.may_be_parts and shapes.bs[-1:] == shapes.ms[-1:] == (2,):
         orders = [(*order, PARTS) for order in orders] + orders
-    found = _distinct(
-        layout for layout in _layouts(shapes, orders) if _has_its_users(layout, shapes)
-    )
+    for tried in (orders, _WITH_SLOTS):
+        if found := _distinct(x for x in _layouts(shapes, tried) if _has_its_users(x, shapes)):
+            break
     found = [layout for layout in found if layout.is_plausible] or found
 
     def singles(layout: Layout) -> int:
@@ -201,14 +256,15 @@ def _no_fit(shapes: Shapes, tried: str) -> FileProblem:
         "No order of axes helps: the first array needs the second's axes, in the same order, "
         "without the user axis. Transpose one, and keep a single antenna at each end."
     )  # fmt: skip
+    fix += " If that axis counts antennas, keep one." * any(each.slots > 1 for each in others)
     return FileProblem(f"{shapes}, which do not fit {tried}. {fix}")
 
 
 def _parse(axes: str) -> Order:
     order = tuple(axis.strip().lower().removesuffix("s") for axis in str(axes).split(","))
-    if len(set(order)) < len(order) or not set(_ONE) <= set(order) <= {*AXES, PARTS}:
+    if len(set(order)) < len(order) or not set(_ONE) <= set(order) <= set(_ALL):
         raise FileProblem(
-            f"{option('axes')} must list user, relay, subcarrier and perhaps instance and {PARTS}, "
-            f"once each, with commas between; got {axes!r}."
+            f"{option('axes')} must list user, relay, subcarrier and perhaps instance, slot and "
+            f"{PARTS}, once each, with commas between; got {axes!r}."
         )
     return order

@@ -24,6 +24,7 @@ from twr_gym.loading.faults import (
     check_size,
     library_reads,
 )
+from twr_gym.loading.worker import as_numbers, holds_numbers
 
 _WORKER_SECONDS = 120
 TOO_LARGE, DAMAGED = "large", "damaged: "
@@ -37,6 +38,7 @@ class Leaf(NamedTuple):
         grid: The shape of the cells or struct arrays around it. Their leaves come row by row.
         fault: Nothing, `TOO_LARGE`, `DAMAGED` and a reason, or what it is in place of numbers.
         from_matlab: Whether it may have lost trailing axes of length 1, and is indexed from 1.
+        text: What an attribute says, with commas between its entries. Its name is ``array@key``.
     """
 
     name: str
@@ -44,9 +46,13 @@ class Leaf(NamedTuple):
     fault: str
     from_matlab: bool
     read: Callable[[], np.ndarray]
+    text: str = ""
 
 
-def by_name(leaves: list[Leaf]) -> dict[str, list[Leaf]]:
+Variables = dict[str, list[Leaf]]
+
+
+def by_name(leaves: list[Leaf]) -> Variables:
     variables = defaultdict(list)
     for leaf in leaves:
         variables[leaf.name].append(leaf)
@@ -100,7 +106,7 @@ def stacked(leaves: list[Leaf]) -> np.ndarray:
 def read_npz(archive: zipfile.ZipFile) -> list[Leaf]:
     def read(member: str) -> np.ndarray:
         with library_reads(), archive.open(member) as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
+            return as_numbers(np.lib.format.read_array(file, allow_pickle=False))
 
     def fault(member: str) -> str:
         formats = np.lib.format
@@ -111,7 +117,7 @@ def read_npz(archive: zipfile.ZipFile) -> list[Leaf]:
                 shape, _, dtype = header(file)
         except DamagedFile as error:
             return f"{DAMAGED}{error}"
-        if dtype.kind not in "fiuc":
+        if not holds_numbers(dtype):
             return "made of pickled objects" if dtype.hasobject else "not made of numbers"
         return TOO_LARGE if BYTES_PER_VALUE * math.prod(shape) > MAX_BYTES else ""
 
@@ -144,7 +150,7 @@ def read_in_worker(kind: str, path: Path, wanted: re.Pattern[str]) -> list[Leaf]
 
     leaves, output = [], io.BytesIO(worker.stdout)
     while line := output.readline():
-        name, grid, fault, from_matlab = json.loads(line)
+        name, grid, fault, from_matlab, text = json.loads(line)
         array = np.empty(0) if fault else np.lib.format.read_array(output, allow_pickle=False)
-        leaves.append(Leaf(name, tuple(grid), fault, from_matlab, array.view))
+        leaves.append(Leaf(name, tuple(grid), fault, from_matlab, array.view, text))
     return leaves

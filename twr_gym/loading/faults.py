@@ -2,9 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
 
 from twr_gym.paths import user_path
 
@@ -12,8 +11,7 @@ from twr_gym.paths import user_path
 MAX_BYTES = 2**28
 # An array counts as complex, so that the limit does not depend on how it is stored.
 BYTES_PER_VALUE = 16
-
-Item = TypeVar("Item")
+DROP_THEM = ", or leave such instances out with --drop-missing (drop_missing=True)"
 
 
 class FileProblem(ValueError):
@@ -50,12 +48,6 @@ def naming(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise ValueError(f"{path}: {error}") from None
     except DamagedFile as error:
         raise ValueError(f"{path} is damaged or cut off ({error}); save it again.") from error
-
-
-def read_by_library(items: Iterable[Item]) -> Iterator[Item]:
-    """For a library that reads as it is iterated."""
-    with library_reads():
-        yield from items
 
 
 def option(name: str, value: str | None = None) -> str:

@@ -1,14 +1,23 @@
 """What every reader arrives at: linear power gains, and what it has to say of them."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym.labels import Labels
-from twr_gym.loading.faults import FileProblem, option
-from twr_gym.numerics import Floats
+from twr_gym.labels import Labels, counted
+from twr_gym.loading.faults import DROP_THEM, FileProblem, option
+from twr_gym.numerics import Bools, Floats
 from twr_gym.physics import from_db
+
+_UNIT_WORDS = {
+    "db": r"db|decibels?",
+    "gain": r"(linear)?(power|gain|powergain)",
+    "coefficient": r"(linear)?(coefficient|complex|amplitude|magnitude)",
+    "linear": r"lin|linear|ratio|dimensionless",
+}
+IQ_IN_TURN = "I and Q in turn: give each pair a last axis of its own, and call it re-im in --axes"
 
 # The rest of a file by name, each with its distinct numbers where those were read.
 Others = dict[str, list[float]]
@@ -18,21 +27,72 @@ class Gains(NamedTuple):
     """A file's channels.
 
     Attributes:
-        bs: (instances, K, N).
-        ms: (instances, M, K, N).
-        origin: What they were read from, and in which unit.
+        links: (instances, 1 + M, K, N), with the base station first. A missing value is NaN.
+        units: Those that they were stored in.
+        origin: What they were read from.
+        unused: The names of whatever else the file holds.
         doubts: Reasons to think that the file means something else.
+        lines: In a table, the line of each gain.
+        slots: So many instances in turn are the time steps of one run.
     """
 
-    bs: Floats
-    ms: Floats
+    links: Floats
     labels: Labels
+    units: list[str]
     origin: str
     others: Others
+    unused: list[str]
     doubts: list[str]
+    lines: np.ndarray | None = None
+    slots: int = 1
+
+    @property
+    def are_empty(self) -> Bools:
+        """For each instance, whether it is stored as zeros, as one that was never written is."""
+        are_0_db = (self.links == 1).all(axis=(1, 2, 3)) & ("db" in self.units)
+        return ~self.links.any(axis=(1, 2, 3)) | (are_0_db & ~are_0_db.all())
+
+    def instances_in_words(self, chosen: Bools) -> str:
+        """Such as "instances 2, 4 to 7"."""
+        labels, edges = self.labels.instances, np.diff(chosen, prepend=False, append=False)
+        spans = [
+            f"{labels[first]!r:.40}" + f" to {labels[end - 1]!r:.40}" * (end > first + 1)
+            for first, end in np.flatnonzero(edges).reshape(-1, 2).tolist()
+        ]
+        noun = "instances" if chosen.sum() > 1 else "instance"
+        return f"{noun} {', '.join(spans[:5])}{' and more' if spans[5:] else ''}"
+
+    def without_missing(self) -> "Gains":
+        """A run goes as a whole, so that the others keep their slots."""
+        missing = np.isnan(self.links).any(axis=(1, 2, 3)) | self.are_empty
+        missing = missing.reshape(-1, self.slots).any(axis=1).repeat(self.slots)
+        if missing.all():
+            raise FileProblem("no instance is left without the missing values; fill those in.")
+        if not missing.any():
+            return self
+        kept = np.flatnonzero(~missing).tolist()
+        told = (
+            f"left out {missing.sum():,} of {counted(len(missing), 'instance')} for missing "
+            f"values: {self.instances_in_words(missing)}."
+        )
+        return self._replace(
+            links=self.links[kept],
+            labels=self.labels._replace(instances=[self.labels.instances[n] for n in kept]),
+            doubts=[*self.doubts, told],
+            lines=None if self.lines is None else self.lines[kept],
+        )
 
 
-def power_gains(values: np.ndarray, unit: str, place: Callable[[int], str]) -> Floats:
+def unit_named(word: str, expected: str) -> str:
+    """The unit that a file's word means, or nothing. "Linear" fits any `expected` one but dB."""
+    word = re.sub(r"[\W_]", "", word.lower())
+    unit = next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), "")
+    return unit if unit != "linear" else "gain" if expected == "db" else expected
+
+
+def power_gains(
+    values: np.ndarray, unit: str, place: Callable[[int], str], may_miss: bool
+) -> Floats:
     """`place` puts a flat index into words."""
 
     def refuse(faulty: np.ndarray, fix: str) -> None:
@@ -41,12 +101,13 @@ def power_gains(values: np.ndarray, unit: str, place: Callable[[int], str]) -> F
             raise FileProblem(f"{place(index)} is {values.flat[index]:.6g}; {fix}.")
 
     with np.errstate(all="ignore"):
-        refuse(np.isnan(values), "fill it in, with 0 (or -inf in dB) for a null subcarrier")
+        hint = f"fill that missing value in, with 0 (-inf in dB) for a null subcarrier{DROP_THEM}"
+        refuse(np.isnan(values) & (not may_miss), hint)
         if unit == "coefficient":
             gains = np.abs(np.asarray(values, np.complex128)) ** 2
         else:
             hint = f"that is complex, so not a gain: pass {option('unit', 'coefficient')}"
-            refuse(np.iscomplex(values), hint)
+            refuse(np.iscomplex(values) & ~np.isnan(values), hint)
             real = np.asarray(values.real, np.float64)
             gains = from_db(real) if unit == "db" else real
     hint = f"a linear gain cannot be negative. If the values are in dB, pass {option('unit', 'db')}"

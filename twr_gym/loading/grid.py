@@ -7,69 +7,68 @@ from typing import Any
 import numpy as np
 
 from twr_gym.labels import Label, Labels
-from twr_gym.loading.faults import FileProblem, option
+from twr_gym.loading.faults import BYTES_PER_VALUE, DROP_THEM, MAX_BYTES, FileProblem, option
 from twr_gym.loading.header import LABELS
-from twr_gym.loading.numerals import number
+from twr_gym.loading.options import Reading
+from twr_gym.loading.ordering import labels_of, natural_keys, seconds_of
 from twr_gym.loading.sheets import Sheet
 from twr_gym.numerics import Floats, Ints
 
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _BASE_STATION = re.compile(r"(bs|base[ _-]?station|[ge]nb|[ge]nodeb|ap)[ _-]?[01]?", re.IGNORECASE)
+# A date that does not begin with its year, or has a clock of twelve hours.
+_DATE = re.compile(
+    r"(?i)\d\d?[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d\d|[a-z]{3,9} \d\d?,? \d{4}|.*\d ?[ap]m$"
+)
 
 
 def on_grid(
-    sheet: Sheet, gains: Floats, decimal: str, bs_node: Any
-) -> tuple[Floats, Labels, list[str]]:
-    """The gains as (instances, 1 + M, K, N) with the base station first, labels and doubts."""
+    sheet: Sheet, gains: Floats, decimal: str, reading: Reading, doubts: list[str]
+) -> tuple[Floats, np.ndarray, Labels]:
+    """The gains and their lines as (instances, 1 + M, K, N), with the base station first."""
     axes: dict[str, list[Label]] = {"instance": [0]}
-    ranks = {}
+    indices = {}
     for name in (name for name in LABELS if name in sheet.words):
-        labels = [
-            _label(sheet, name, cell, decimal) for cell in range(len(sheet.words[name].cells))
-        ]
-        keys = list(map(_natural, labels))
-        if name == "node":
-            keys[:] = _base_station_first(labels, keys, bs_node)
+        labels, keys = _labels_and_keys(sheet, name, decimal, doubts)
+        keys = _base_station_first(labels, keys, reading.bs_node) if name == "node" else keys
         distinct = dict(sorted(zip(keys[::-1], labels[::-1], strict=True), key=lambda p: p[0]))
         axes[name] = list(distinct.values())
         rank = {key: place for place, key in enumerate(distinct)}
-        ranks[name] = np.array([rank[key] for key in keys], np.min_scalar_type(len(rank)))
+        ranks = np.array([rank[key] for key in keys], np.min_scalar_type(len(rank)))
+        indices[name] = ranks[sheet.words[name].codes]
 
     shape = [len(labels) for labels in axes.values()]
-    indices = {name: ranks[name][sheet.words[name].codes] for name in ranks}
-    if math.prod(shape) == len(gains):
-        grid = np.full(shape, np.nan)
-        grid[tuple(indices.get(name, 0) for name in axes)] = gains
-        if not np.isnan(grid).any():
+    if math.prod(shape) <= (MAX_BYTES // BYTES_PER_VALUE if reading.drop_missing else len(gains)):
+        grid, lines = np.full(shape, np.nan), np.zeros(shape, sheet.lines.dtype)
+        places = tuple(indices.get(name, 0) for name in axes)
+        grid[places], lines[places] = gains, sheet.lines
+        if np.count_nonzero(lines) == len(gains):
             del axes["node"][0]
-            return grid, Labels(*map(_of_one_kind, axes.values())), _skipped(axes)
+            doubts += _skipped(axes)
+            return grid, lines, Labels(*map(_of_one_kind, axes.values()))
     raise _fault(sheet, {name: axes[name] for name in indices}, indices)
 
 
-def _label(sheet: Sheet, name: str, index: int, decimal: str) -> Label:
-    cell = sheet.words[name].cells[index]
-    if re.fullmatch(r"-?[0-9]{1,18}", cell):
-        return int(cell)
-    try:
-        value = number(cell, decimal)
-    except (ValueError, OverflowError):
-        if cell and not _SPREADSHEET_ERROR.fullmatch(cell):
-            return cell.removeprefix("'")
-    else:
-        if value.imag:
-            return cell  # A name such as J.
-        if value.real.is_integer() and abs(value) < 2**53:
-            return int(value.real)
-    line, found = sheet.first_line(name, index), repr(cell)[:40] if cell else "empty"
-    raise FileProblem(f"{name} on line {line} is {found}; it must be a whole number or a name.")
-
-
-def _natural(label: Label) -> tuple[Any, ...]:
-    """Numbers first, then names, with User 2 before User 10."""
-    if isinstance(label, int):
-        return "", label
-    parts = re.split(r"((?:(?<!\w)-)?[0-9]{1,18})", label.casefold())
-    return ("~", 0, *(int(part) if n % 2 else part.strip(" _-") for n, part in enumerate(parts)))
+def _labels_and_keys(
+    sheet: Sheet, name: str, decimal: str, doubts: list[str]
+) -> tuple[list[Label], list[Any]]:
+    """For each distinct cell of a column, its label and what puts that in order."""
+    cells = sheet.words[name].cells
+    labels: list[Any] = labels_of(cells, decimal)
+    if None in labels:
+        line, cell = sheet.first_line(name, labels.index(None)), cells[labels.index(None)]
+        found = repr(cell)[:40] if cell else "empty"
+        raise FileProblem(f"{name} on line {line} is {found}; it must be a number or a name.")
+    # Times and frequencies have fractions, but user A1.10 follows user A1.9.
+    keys = natural_keys(labels, "" if name in ("node", "relay") else f".{decimal}")
+    if name == "instance" and not isinstance(labels[0], int):
+        if (seconds := seconds_of(list(map(str, labels)))) is not None:
+            return labels, list(zip(seconds.tolist(), keys, strict=True))
+        if _DATE.match(labels[0]) and keys != sorted(keys):
+            doubts.append(
+                f"the instances are put in the order of their text, which for {labels[0]!r:.40} "
+                "may not be that of time. Write them as in 2024-01-31T13:00:00."
+            )
+    return labels, keys
 
 
 def _base_station_first(labels: list[Label], keys: list[Any], bs_node: Any) -> list[Any]:
@@ -103,9 +102,9 @@ def _skipped(axes: dict[str, list[Label]]) -> list[str]:
 
 
 def _fault(sheet: Sheet, axes: dict[str, list[Label]], indices: dict[str, Ints]) -> FileProblem:
-    def describe(position: list[int]) -> str:
+    def describe(position: np.ndarray) -> str:
         pairs = zip(axes.items(), position, strict=True)
-        return ", ".join(f"{name} {labels[index]!r:.40}" for (name, labels), index in pairs)
+        return ", ".join(f"{name} {labels[int(index)]!r:.40}" for (name, labels), index in pairs)
 
     positions = np.column_stack(list(indices.values()))
     order = np.lexsort(positions.T[::-1])
@@ -114,13 +113,17 @@ def _fault(sheet: Sheet, axes: dict[str, list[Label]], indices: dict[str, Ints])
     if len(repeats):
         first, second = (sheet.lines[row] for row in order[repeats[0] :][:2])
         hint = "remove one" if "instance" in axes else "remove one, or add a column instance"
-        entry = describe(positions[repeats[0]].tolist())
+        entry = describe(positions[repeats[0]])
         return FileProblem(f"lines {first} and {second} both give {entry}; {hint}.")
 
-    missing = describe(_first_missing(positions, [len(labels) for labels in axes.values()]))
+    # The first point of the grid that the sorted, distinct positions skip.
+    shape = np.array([len(labels) for labels in axes.values()], float)  # An int might overflow.
+    strides = [shape[axis + 1 :].prod() for axis in range(len(shape))]
+    expected = np.arange(len(positions) + 1)[:, None] // strides % shape
+    missing = expected[np.append((expected[:-1] == positions).all(axis=1), False).argmin()]
     message = (
-        f"there is no row for {missing}; add it, with a gain of 0 (or -inf in dB) for a null "
-        "subcarrier. Every link needs the same subcarriers."
+        f"there is no row for {describe(missing)}; add it, with a gain of 0 (or -inf in "
+        f"dB) for a null subcarrier{DROP_THEM}. Every link needs the same subcarriers."
     )
     for name, index in indices.items():  # A slip of the finger makes a label of its own.
         rows = np.bincount(index)
@@ -128,15 +131,3 @@ def _fault(sheet: Sheet, axes: dict[str, list[Label]], indices: dict[str, Ints])
             label, line = axes[name][rows.argmin()], sheet.lines[np.argmax(index == rows.argmin())]
             return FileProblem(f"{message} Or correct line {line}: few have {name} {label!r:.40}.")
     return FileProblem(message)
-
-
-def _first_missing(positions: Ints, shape: list[int]) -> list[int]:
-    """The first point of the grid that the sorted, distinct positions skip."""
-    remaining = np.arange(len(positions) + 1)
-    expected: list[Ints] = []
-    for size in reversed(shape):
-        remaining, index = np.divmod(remaining, size)
-        expected.insert(0, index)
-    grid = np.column_stack(expected)
-    present = np.append((grid[:-1] == positions).all(axis=1), False)
-    return grid[present.argmin()].tolist()

@@ -1,8 +1,9 @@
 """A table's header: where it is, and what its columns hold."""
 
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from twr_gym.loading.faults import FileProblem
@@ -19,11 +20,11 @@ _VALUES |= dict.fromkeys(("im", "imag", "imaginary"), "im")
 _AMPLITUDES = ("magnitude", "mag", "amplitude", "amp", "abs")
 _OTHER_VALUES = dict.fromkeys(_AMPLITUDES, "magnitude") | {f"{a}db": "gain_db" for a in _AMPLITUDES}
 _PHASE = re.compile(r"\w*phase\w*|(angle|arg|phi|theta)(deg|degrees?|rad|radians?)?")
-# A column of one subcarrier, such as -4, sc12, gain_db_3 or re(7).
-_NUMBERED = re.compile(r"(\D*?)(-?)(\d{1,15})(?:\.0+)?(\D*)")
-_SUBCARRIER = re.compile(r"^[fknx]$|subcarrier|carrier|tone|bin|sc")
+# A column of one subcarrier, such as -4, sc12, gain_db_3, re(7) or 2412.5 MHz.
+_NUMBERED = re.compile(r"(\D*?)(-?)(\d{1,18}(?:[.,]\d+)?(?:e[-+]?\d{1,3})?)(\D*)")
+_SUBCARRIER = re.compile(r"^[fknx]$|subcarrier|carrier|tone|bin|sc|freq(uency)?")
 UNNAMED = "the value"
-_WIDE_VALUES = {"": UNNAMED, "h": "h"}
+_WIDE_VALUES, _LONG_VALUES = {"": UNNAMED, "h": "h"}, {"i": "re", "q": "im"}
 
 # What a column may hold, the number of its subcarrier in a wide table, and its place.
 Found = list[tuple[str, str, int]]
@@ -42,7 +43,7 @@ class Header(NamedTuple):
     """The places of a table's columns.
 
     Attributes:
-        titles: Of all columns, as `plain` spells them.
+        titles: Of all columns.
         words: Of those that repeat a few values: labels, the unit and stored settings.
         values: Of the channels. In a wide table each kind of value has one for each subcarrier.
         subcarriers: Their numbers, in a wide table.
@@ -67,6 +68,16 @@ class Header(NamedTuple):
         return [self.words[name] for name in LABELS if name in self.words]
 
 
+def find_header(rows: Iterable[Sequence[str]]) -> tuple[Header | None, list[Sequence[str]]]:
+    """The header, and the rows above it."""
+    above: list[Sequence[str]] = []
+    for row in itertools.islice(rows, ROWS_BEFORE_HEADER):
+        if header := header_in(row):
+            return header, above
+        above.append(row)
+    return None, above
+
+
 def header_in(row: Sequence[str]) -> Header | None:
     cells = [cell.translate(FULL_WIDTH).replace("−", "-").strip().lower() for cell in row]
     names = [re.sub(r"^(gain|value)?units?$", "unit", plain(cell)) for cell in cells]
@@ -75,7 +86,7 @@ def header_in(row: Sequence[str]) -> Header | None:
 
     is_wide = "subcarrier" not in names
     found = _numbered(cells) if is_wide else [(name, "", n) for n, name in enumerate(names)]
-    tiers = _VALUES, _OTHER_VALUES, _WIDE_VALUES if is_wide else {}
+    tiers = _VALUES, _OTHER_VALUES, _WIDE_VALUES if is_wide else _LONG_VALUES
     kinds = next((tier for tier in tiers if any(name in tier for name, *_ in found)), {})
     columns: dict[str, dict[str, int]] = defaultdict(dict)
     for name, number, place in found:
@@ -101,7 +112,7 @@ def header_in(row: Sequence[str]) -> Header | None:
     values = {kind: [places[n] for n in numbers] for kind, places in columns.items()}
     kinds_found = {name for name, *_ in found}
     has_phase = any(map(_PHASE.fullmatch, kinds_found)) and not kinds_found & set(_AMPLITUDES)
-    return Header(list(map(plain, cells)), words, values, numbers if is_wide else [], has_phase)
+    return Header(list(row), words, values, numbers if is_wide else [], has_phase)
 
 
 def plain(cell: str) -> str:
@@ -116,7 +127,7 @@ def _numbered(cells: list[str]) -> Found:
             spellings[plain(parts[1]), plain(parts[4])].append((parts, place))
     found: dict[str, Found] = {}
     for (before, after), columns in sorted(spellings.items(), key=lambda item: len(item[1])):
-        kind = _SUBCARRIER.sub("", before) + after
+        kind = re.sub("[kmg]?hz", "", _SUBCARRIER.sub("", before) + after)
         kind = "gaindb" if kind == "db" else kind
         is_hyphen = all(parts[2] and parts[1][-1:].isalpha() for parts, _ in columns)
         found[kind] = [(kind, ("" if is_hyphen else p[2]) + p[3], place) for p, place in columns]

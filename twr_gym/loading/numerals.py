@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twr_gym.loading.faults import FileProblem, option
+from twr_gym.loading.faults import DROP_THEM, FileProblem, option
 
 BETWEEN_CELLS = "\0"
+MISSING = re.compile(r"|[-?]+|#?n/?a|nan|null|none|missing|#[\w/]+[!?]?", re.IGNORECASE)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "\u00a0": " ", "\u202f": " "})
 _ENDING_IN = {mark: re.compile(rf"(?<![\d.,])[\d.,]*[{mark}]\d*(?![\d.,])[eE]?") for mark in ".,"}
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
@@ -60,12 +61,14 @@ def decimal_mark(blocks: Iterable[Block], semicolons: bool) -> str:
     return next(iter(proofs), ".")
 
 
-def column_numbers(blocks: list[Block], name: str, decimal: str) -> np.ndarray:
-    """Complex, if any cell is written so."""
-    return np.concatenate([_block_numbers(block, name, decimal) for block in blocks])
+def column_numbers(
+    blocks: list[Block], name: str, decimal: str, may_miss: bool | None = None
+) -> np.ndarray:
+    """Complex, if any cell is written so. `may_miss` is the option, if the file has that."""
+    return np.concatenate([_block_numbers(block, name, decimal, may_miss) for block in blocks])
 
 
-def _block_numbers(block: Block, name: str, decimal: str) -> np.ndarray:
+def _block_numbers(block: Block, name: str, decimal: str, may_miss: bool | None) -> np.ndarray:
     lines, cells, _ = block
     if not isinstance(cells, str):
         return cells
@@ -77,9 +80,19 @@ def _block_numbers(block: Block, name: str, decimal: str) -> np.ndarray:
         try:
             numbers.append(number(cell, decimal, in_db=name == "gain_db"))
         except (ValueError, OverflowError):
-            found = f"is {cell!r:.40}" if cell else "is empty"
-            raise FileProblem(f"{name} on line {line} {found}; it must be a number.") from None
+            if not (may_miss and MISSING.fullmatch(cell)):
+                found = f"{name} on line {line} is {repr(cell)[:40] if cell else 'empty'}"
+                fix = DROP_THEM if may_miss is False and MISSING.fullmatch(cell) else ""
+                raise FileProblem(f"{found}; it must be a number{fix}.") from None
+            numbers.append(np.nan)
     return np.array(numbers)
+
+
+def is_number(cell: str, marks: str = ".,") -> bool:
+    for mark in marks:
+        with contextlib.suppress(ValueError, OverflowError):
+            return not np.isnan(number(cell, mark))
+    return False
 
 
 def number(cell: str, decimal: str, in_db: bool = False) -> float | complex:

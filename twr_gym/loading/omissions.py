@@ -8,12 +8,8 @@ import numpy as np
 from twr_gym.loading.faults import option
 from twr_gym.loading.gains import Others
 from twr_gym.loading.options import Noise, Reading
-from twr_gym.numerics import Floats
-from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs, from_db
+from twr_gym.physics import from_db
 from twr_gym.scenario import Scenario
-
-# Below this sum-rate, in bit/s/Hz, a network carries nothing.
-_NEGLIGIBLE_RATE = 0.01
 
 _POWER = "((tx|transmit|max|total)?(powers?|pwr|pow|budgets?|p|pt|ptx)(max|tot|total)?)"
 _OWNERS = {
@@ -71,22 +67,3 @@ def _is_in_force(name: str, values: list[float], setting: str, used: Any) -> boo
     is_linear = setting != "weights" and "db" not in name.lower()
     in_force = np.unique(from_db(used) if is_linear else used)
     return len(set(values)) == len(in_force) and np.allclose(np.unique(values), in_force, atol=0)
-
-
-def negligible_rates(bs: Floats, ms: Floats, powers: list[Any], noise: Noise) -> list[str]:
-    """Judged by a bound: every subcarrier as good as its link's best, and each relay alone."""
-    bs_power, ms_power, relay_power = (np.asarray(power) / bs.shape[-1] for power in powers)
-    h, f = bs.max(axis=-1)[:, None], ms.max(axis=-1)
-    # Each direction at its best, which is with the other one silent.
-    up, _ = end_to_end_snrs(ms_power * f, 0, relay_power * h, 0)
-    _, down = end_to_end_snrs(0, bs_power * h, 0, relay_power * f)
-    pair_rates = BITS_PER_NAT * (np.log1p(up) + np.log1p(down))
-    if np.median(bs.shape[-1] * np.max(pair_rates, axis=1).sum(axis=1)) >= _NEGLIGIBLE_RATE:
-        return []
-    fix = (
-        "Check that the noise and the powers are in one unit."
-        if noise.is_given
-        else f"If they are in physical units, give the noise with {option('noise_power_db')}, or "
-        f"with {option('noise_density_db')} and a subcarrier spacing."
-    )
-    return [f"the gains are so small that at these powers the rates are about zero. {fix}"]

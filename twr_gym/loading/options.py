@@ -20,10 +20,13 @@ class Reading:
     sheet: str | None = None
     decimal: str | None = None
     bs_node: str | int | None = None
+    drop_missing: bool = False
 
     def __post_init__(self) -> None:
         if self.unit is not None:
             one_of("unit", self.unit, UNITS)
+        if self.drop_missing not in (True, False):
+            raise ValueError(f"drop_missing must be True or False; got {self.drop_missing!r}.")
         if self.decimal is not None:
             one_of("decimal mark", self.decimal, (".", ","))
 

@@ -1,13 +1,11 @@
 """A harvest or traffic log: a column of values for each owner, in a table or an array."""
 
 import collections
-import contextlib
 import csv
 import os
 import re
 import warnings
 import zipfile
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +14,15 @@ from twr_gym.labels import counted
 from twr_gym.loading.containers import by_name, read_npz, stacked
 from twr_gym.loading.faults import FileProblem, check_size, library_reads, naming
 from twr_gym.loading.header import FULL_WIDTH
-from twr_gym.loading.numerals import BETWEEN_CELLS, Block, column_numbers, decimal_mark, number
+from twr_gym.loading.numerals import (
+    BETWEEN_CELLS,
+    MISSING,
+    Block,
+    column_numbers,
+    decimal_mark,
+    is_number,
+)
+from twr_gym.loading.ordering import seconds_of
 from twr_gym.loading.splitting import clean
 from twr_gym.loading.text import encoding_of
 from twr_gym.tasks import Trace
@@ -25,7 +31,6 @@ _TIME = re.compile(
     r"n|#|id|no|min|ms|unnamed.*|(date|time).*|"
     r"|(t|slot|step|index|sample|epoch|year|month|day|hour|minute|sec(ond)?)s?([ _(\[].*)?"
 )
-_MISSING = re.compile(r"|[-?]+|#?n/?a|nan|null|none|missing|#[\w/]+[!?]?", re.IGNORECASE)
 _SUMMARY = re.compile(r"((grand |sub)?total|sum|mean|average)s?\b", re.IGNORECASE)
 _STAMP = re.compile(r"\d+[-/.]\d+[-/.]\d+.*|\d+:\d\d.*")
 
@@ -115,7 +120,7 @@ def _is_one_column(lines: list[str]) -> bool:
 def _from_table(rows: list[Row], name: str, owners: int) -> tuple[np.ndarray, str]:
     ((width, _),) = collections.Counter(len(cells) for _, cells in rows if cells).most_common(1)
     body = [cells for _, cells in rows if len(cells) == width][-100:]
-    numeric = [n for n in range(width) if 2 * sum(_is_number(row[n]) for row in body) > len(body)]
+    numeric = [n for n in range(width) if 2 * sum(is_number(row[n]) for row in body) > len(body)]
     titles, rows = _below_header(rows, width, numeric)
     if not (numeric and rows):
         raise FileProblem("it has no column of numbers; give one value for each slot, a line each.")
@@ -140,7 +145,7 @@ def _from_table(rows: list[Row], name: str, owners: int) -> tuple[np.ndarray, st
         fix = "Save it with decimal points, and no marks for thousands."
         raise FileProblem(re.sub("Name the decimal mark.*", fix, str(problem))) from None
     stamps = [[cells[n] for _, cells in rows] for n in range(width) if _STAMP.match(rows[0][1][n])]
-    if len(stamps) == 1 and (seconds := _seconds(stamps[0])) is not None:
+    if len(stamps) == 1 and (seconds := seconds_of(stamps[0])) is not None:
         _check_evenness(seconds, lines)
     columns = {n: column_numbers([blocks[n]], titles[n] or name, mark) for n in numeric}
     kept = _value_columns(columns, titles, lines, owners)
@@ -162,13 +167,13 @@ def _below_header(rows: list[Row], width: int, numeric: list[int]) -> tuple[list
     for place, (_, cells) in enumerate(rows):
         own = [cells[n] for n in numeric if n < len(cells)]
         has_words = any(
-            not (_is_number(c) or _MISSING.fullmatch(c) or _STAMP.match(c)) for c in cells
+            not (is_number(c) or MISSING.fullmatch(c) or _STAMP.match(c)) for c in cells
         )
-        has_title = any(not (_is_number(c) or _MISSING.fullmatch(c)) for c in own)
+        has_title = any(not (is_number(c) or MISSING.fullmatch(c)) for c in own)
         # Pandas numbers the columns of a frame that has no names.
         counts = ([str(first + n) for n in range(len(own))] for first in (0, 1))
         is_numbered = (own in counts and width > 1) or cells == ["", *map(str, range(width - 1))]
-        is_data = bool(cells) and (_is_number(cells[0]) or _STAMP.match(cells[0]))
+        is_data = bool(cells) and (is_number(cells[0]) or _STAMP.match(cells[0]))
         if has_words and width > 1 and not any(cells[1:] + titles):
             continue  # A spreadsheet pads a title with empty cells.
         if len(cells) == width and (
@@ -220,26 +225,6 @@ def _check_evenness(times: np.ndarray, lines: np.ndarray) -> None:
         )
 
 
-def _seconds(stamps: list[str]) -> np.ndarray | None:
-    """Of ISO dates or times of day. Other forms of a date leave its order in doubt."""
-    with contextlib.suppress(ValueError, TypeError):
-        times = [datetime.fromisoformat(stamp) for stamp in stamps]
-        return np.array([(time - times[0]).total_seconds() for time in times])
-    if all(re.fullmatch(r"\d+:\d\d(:\d\d(\.\d+)?)?", stamp) for stamp in stamps):
-        parts = [[*map(float, stamp.split(":")), 0][:3] for stamp in stamps]
-        return np.unwrap(np.dot(parts, [3600, 60, 1]), period=86400)
-    return None
-
-
 def _kind(title: str) -> str:
     """What "relay 1" and "relay 2" have in common."""
     return re.sub(r"\d+", "0", title)
-
-
-def _is_number(cell: str) -> bool:
-    for mark in ".,":
-        try:
-            return bool(cell) and not np.isnan(number(cell, mark))
-        except (ValueError, OverflowError):
-            continue
-    return False

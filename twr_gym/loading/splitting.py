@@ -1,13 +1,11 @@
 """The text below a header, split into cells by pandas, in blocks that keep the memory low."""
 
-import collections
 import contextlib
 import csv
 import io
 import re
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -15,21 +13,10 @@ from twr_gym.loading.faults import FileProblem
 from twr_gym.loading.header import Header
 from twr_gym.loading.numerals import BETWEEN_CELLS, Block, decimal_mark
 
-_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 2**16, 2**21
-_THREADS = 2
+_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 2**16, 2**22
 _COMMENT = re.compile(r'^ *("# [^"\n]*"|# ).*', re.MULTILINE)
 
-
-class Rows(NamedTuple):
-    """One block.
-
-    Attributes:
-        cells: The header's known columns and the one after its last, by place.
-        mark: The decimal mark, if pandas has read the values. Else all cells are text.
-    """
-
-    cells: dict[int, np.ndarray]
-    mark: str | None
+Frame = Any  # A pandas.DataFrame. Pandas is slow to import, so it waits for the first table.
 
 
 def clean(text: str) -> str:
@@ -38,89 +25,74 @@ def clean(text: str) -> str:
 
 
 def split_rows(
-    source: TextIO, header: Header, delimiter: str, line: int, decimal: str | None, notes: list[str]
-) -> Iterator[tuple[np.ndarray, Rows]]:
-    """Blocks of rows with their line numbers. `source` stands at the start of `line`.
+    source: TextIO, header: Header, delimiter: str, line: int, mark: str | None, notes: list[str]
+) -> Iterator[tuple[Frame, str | None]]:
+    """Blocks of rows by line and place, each with the decimal mark of its values if they are read.
 
-    The first block stays text. Once that shows the decimal mark, pandas reads the numbers too.
-    Comment lines are added to `notes`.
+    `source` stands at the start of `line`. Values stay text until they have shown their decimal
+    mark. Comment lines are added to `notes`.
     """
-    ahead: collections.deque[tuple[str, Future[Rows | None]]] = collections.deque()
-    block = _more(source, _FIRST_CHARACTERS, notes)
-    rows, mark = _split(block, header, delimiter, None), decimal
-    with ThreadPoolExecutor(_THREADS) as pool:
-        while block:
-            if rows and not mark:
-                mark = _evident_mark(rows, header, delimiter)
-            while len(ahead) <= _THREADS and (text := _more(source, _BLOCK_CHARACTERS, notes)):
-                ahead.append((text, pool.submit(_split, text, header, delimiter, mark)))
-            if rows is None and ahead:
-                block += "".join(ahead.popleft()[0] for _ in range(len(ahead)))
-                rows = _split(block, header, delimiter, None)
-                continue
-            if rows is None:
+
+    def more(characters: int) -> str:
+        text = clean(source.read(characters) + source.readline())
+        if "#" not in text:
+            return text
+        notes.extend({comment[0] for comment in _COMMENT.finditer(text)})
+        return _COMMENT.sub(" ", text)
+
+    block = more(_FIRST_CHARACTERS)
+    while block:
+        while (split := _split(block, header, delimiter, mark)) is None:
+            if not (rest := more(len(block))):
                 opened = line + _row_starts(block, delimiter)[-1]
                 raise FileProblem(f'a quotation mark (") on line {opened} is never closed.')
-            count, breaks = len(rows.cells[header.width]), block.count("\n")
-            one_line_each = count == breaks + (not block.endswith("\n"))
-            starts = np.arange(count) if one_line_each else _row_starts(block, delimiter)
-            yield (line + starts).astype(np.int32), rows
-            if not ahead:
-                break
-            block, coming = ahead.popleft()
-            line, rows = line + breaks, coming.result()
+            block += rest
+        rows, breaks = split[0], block.count("\n")
+        one_line_each = len(rows) == breaks + (not block.endswith("\n"))
+        rows.index = line + (
+            np.arange(len(rows)) if one_line_each else _row_starts(block, delimiter)
+        )
+        yield split
+        mark = mark or _evident_mark(rows[header.value_places], delimiter)
+        block, line = more(_BLOCK_CHARACTERS), line + breaks
 
 
-def _more(source: TextIO, characters: int, notes: list[str]) -> str:
-    text = clean(source.read(characters) + source.readline())
-    if "#" not in text:
-        return text
-    notes += {comment[0] for comment in _COMMENT.finditer(text)}
-    return _COMMENT.sub(" ", text)
-
-
-def _evident_mark(rows: Rows, header: Header, delimiter: str) -> str | None:
-    columns = (rows.cells[place] for place in header.value_places)
-    text = BETWEEN_CELLS.join(cell for column in columns for cell in column[:1000])
+def _evident_mark(values: Frame, delimiter: str) -> str | None:
+    text = BETWEEN_CELLS.join(values[:1000].to_numpy().flat)
     with contextlib.suppress(FileProblem):  # Later lines may settle it.
         mark = decimal_mark([Block(np.arange(len(text) + 1), text)], delimiter == ";")
         return mark if mark in text else None
     return None
 
 
-def _split(block: str, header: Header, delimiter: str, mark: str | None) -> Rows | None:
-    """None if the block ends within quotes."""
+def _split(
+    block: str, header: Header, delimiter: str, mark: str | None
+) -> tuple[Frame, str | None] | None:
+    """The known columns and the one after the header's last. None if the block ends in quotes."""
     import pandas
 
-    values = set(header.value_places)
-    places = {*values, *header.words.values(), header.width}
-    options: dict[str, Any] = {"dtype": object}
-    if mark := None if mark == delimiter else mark:
-        few = header.words["node"], header.width
-        options = {"decimal": mark, "dtype": {str(place): "category" for place in few}}
-        if tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1):
-            options["float_precision"] = "round_trip"  # Its default was off in the last digit.
+    mark = None if mark == delimiter else mark
+    kinds: dict[int, Any] = dict.fromkeys(() if mark else header.value_places, object)
+    kinds |= dict.fromkeys([*header.words.values(), header.width], "category")
+    is_old = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)
     names = delimiter.join(map(str, range(header.width + 1)))
+    # A first row with words in it keeps pandas from taking labels for numbers.
+    guard = delimiter.join("x" if n in kinds else "0" for n in range(header.width + 1))
     try:
-        frame = pandas.read_csv(
-            io.BytesIO(f"{names}\n{block}".encode()), sep=delimiter, usecols=places,
+        rows = pandas.read_csv(
+            io.BytesIO(f"{names}\n{guard}\n{block}".encode()), sep=delimiter, decimal=mark or ".",
+            usecols={*kinds, *header.value_places}, dtype={str(n): kinds[n] for n in kinds},
             index_col=False, skipinitialspace=True, skip_blank_lines=False, na_filter=False,
-            low_memory=False, **options,
-        )  # fmt: skip
+            low_memory=False,  # Before 3.1, the default precision was off in the last digit.
+            **({"float_precision": "round_trip"} if is_old else {}),
+        ).rename(columns=int)[1:]  # fmt: skip
     except pandas.errors.ParserError as error:
         if "EOF inside string" in str(error):
             return None
         raise FileProblem(f"its rows are not a table's ({error}); save it as CSV.") from None
-    cells = {place: frame[str(place)].values for place in places}
-
-    def is_sound(place: int) -> bool:
-        """Pandas also knows truth values, and may take a label for a fraction."""
-        kind = pandas.api.types.infer_dtype(getattr(cells[place], "categories", cells[place]))
-        return kind in ("integer", "floating" if place in values else "string")
-
-    if mark and not all(map(is_sound, places)):
+    if mark and any(rows[place].dtype.kind not in "if" for place in header.value_places):
         return _split(block, header, delimiter, None)
-    return Rows(cells, mark)
+    return rows, mark
 
 
 def _row_starts(block: str, delimiter: str) -> np.ndarray:

@@ -6,12 +6,12 @@ import re
 import numpy as np
 
 from twr_gym.loading.faults import FileProblem, option
-from twr_gym.loading.gains import Gains, Others, power_gains, unit_unknown
+from twr_gym.loading.gains import Gains, Others, power_gains, unit_named, unit_unknown
 from twr_gym.loading.grid import on_grid
-from twr_gym.loading.header import UNNAMED
-from twr_gym.loading.numerals import column_numbers, decimal_mark, number
+from twr_gym.loading.header import UNNAMED, plain
+from twr_gym.loading.numerals import column_numbers, decimal_mark, is_number, number
 from twr_gym.loading.omissions import settings_named
-from twr_gym.loading.options import UNITS, Reading
+from twr_gym.loading.options import Reading
 from twr_gym.loading.sheets import Sheet
 from twr_gym.numerics import Floats
 
@@ -26,12 +26,6 @@ _FORMS = {
 }
 # These names leave the last word to an option or a unit column.
 _OPEN = ("gain",), ("magnitude",), (UNNAMED,), ("h",)
-_UNIT_WORDS = {
-    "db": r"db|decibels?",
-    "gain": r"(linear)?(power|gain|powergain)",
-    "coefficient": r"(linear)?(coefficient|complex|amplitude|magnitude)",
-    "linear": r"lin|linear|ratio",
-}
 
 Form = tuple[str, ...]
 
@@ -39,18 +33,45 @@ Form = tuple[str, ...]
 def gains_from_table(sheet: Sheet, reading: Reading) -> Gains:
     reading.refuse("a table", "bs_variable", "ms_variable", "axes")
     forms = _forms(sheet, reading.unit)
+    unused = _unused(sheet, forms[0])
     blocks = [block for form in forms for name in form for block in sheet.values[name]]
     decimal = reading.decimal or decimal_mark(blocks, sheet.semicolons)
     doubts: list[str] = []
     (gains, units), *others = (_gains(sheet, form, decimal, reading, doubts) for form in forms)
-    if not all(np.allclose(gains, other, rtol=0.02, atol=0) for other, _ in others):
+    if not all(np.allclose(gains, other, 0.02, 0, equal_nan=True) for other, _ in others):
         names = " and ".join(_FORMS[form] for form in forms)
         raise FileProblem(f"the columns for {names} disagree; choose one with {option('unit')}.")
     if forms == [("gain",)] and units == ["gain"] and not reading.unit:
         doubts += _signs_of_another_unit(sheet)
-    grid, labels, gaps = on_grid(sheet, gains, decimal, reading.bs_node)
-    origin = " and ".join(UNITS[unit] for unit in units)
-    return Gains(grid[:, 0], grid[:, 1:], labels, origin, _others(sheet, decimal), doubts + gaps)
+    grid, lines, labels = on_grid(sheet, gains, decimal, reading, doubts)
+    return Gains(grid, labels, units, "", _others(sheet, decimal), unused, doubts, lines)
+
+
+def _unused(sheet: Sheet, form: Form) -> list[str]:
+    """The other columns and sheets. A table whose numbers are mostly there is refused."""
+    header = sheet.header
+    used = {*header.label_places, *(place for name in form for place in header.values[name])}
+    used |= {header.words["unit"]} if _has_units(sheet, form) else set()
+    names, numeric = [], []
+    for place, title in enumerate(header.titles):
+        cells = [row[place] for row in sheet.sample if row[place:] and row[place]]
+        if place not in used and (cells or title.strip()):
+            names.append(f"column {repr(title.strip())[:40] if title.strip() else place + 1}")
+            # Beside a column of subcarriers, only numbered columns could be more of the channels.
+            may_be_values = header.subcarriers or re.search(r"\d", plain(title))
+            numeric += names[-1:] if may_be_values and any(map(is_number, cells[:5])) else []
+    if len(numeric) > len(used):
+        raise FileProblem(
+            f"most of its numbers would not be read: those in {numeric[0]} and "
+            f"{len(numeric) - 1} more. Remove these columns, or if they are subcarriers, give all "
+            "of them titles of one kind, such as sc0 and sc1, and no column subcarrier."
+        )
+    return names + [f"sheet {title!r}" for title in sheet.other_sheets]
+
+
+def _has_units(sheet: Sheet, form: Form) -> bool:
+    """Beside values in several forms, a column of units could be about any."""
+    return "unit" in sheet.words and len(sheet.values) == len(form)
 
 
 def _signs_of_another_unit(sheet: Sheet) -> list[str]:
@@ -83,7 +104,9 @@ def _gains(
     sheet: Sheet, form: Form, decimal: str, reading: Reading, doubts: list[str]
 ) -> tuple[Floats, list[str]]:
     """The gains, and the units that they were read in."""
-    values, *imaginary = (column_numbers(sheet.values[name], name, decimal) for name in form)
+    values, *imaginary = (
+        column_numbers(sheet.values[name], name, decimal, reading.drop_missing) for name in form
+    )
     if imaginary:
         if np.iscomplexobj(values) or np.iscomplexobj(imaginary[0]):
             raise FileProblem("re and im must be real; put values such as 1+2i in a column gain.")
@@ -102,10 +125,9 @@ def _gains(
         def place(row: int) -> str:
             return f"{'/'.join(form)} on line {sheet.lines[rows][row]}"
 
-        is_size = form == ("magnitude",) and unit == "coefficient"
-        if is_size and not np.iscomplexobj(values):
-            power_gains(values[rows], "gain", place)  # A magnitude is never negative either.
-        return power_gains(values[rows], unit, place)
+        if form == ("magnitude",) and unit == "coefficient" and not np.iscomplexobj(values):
+            power_gains(values[rows], "gain", place, True)  # A magnitude is never negative either.
+        return power_gains(values[rows], unit, place, reading.drop_missing)
 
     units = list(dict.fromkeys(stated)) or [unit]
     if len(units) == 1:
@@ -121,38 +143,25 @@ def _stated_units(
     sheet: Sheet, form: Form, unit: str, reading: Reading, doubts: list[str]
 ) -> list[str]:
     """What each distinct cell of the unit column says, where it may overrule `unit`."""
-    if "unit" not in sheet.words or len(sheet.values) > len(form):
-        return []
-    linear = unit if unit != "db" else "gain"
-    cells, stated = sheet.words["unit"].cells, []
-    for cell in cells:
-        word = re.sub(r"[\W_]", "", cell.lower())
-        found = next((name for name, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), "")
-        stated.append(linear if found == "linear" else found)
+    cells = sheet.words["unit"].cells if _has_units(sheet, form) else []
+    stated, is_open = [unit_named(cell, unit) for cell in cells], form in _OPEN and not reading.unit
 
     def place(index: int) -> str:
         return f"the unit on line {sheet.first_line('unit', index)} is {cells[index]!r:.40}"
 
-    if form not in _OPEN:  # Beside such a header, only dB and linear can be at odds with it.
-        at_odds = (re.search(r"(?i)^\W*(db|lin)", cell) for cell in cells)
-        stated = [found if odd else "" for found, odd in zip(stated, at_odds, strict=True)]
-    if reading.unit or form not in _OPEN:
-        for index in (index for index, found in enumerate(stated) if found not in ("", unit)):
+    for index, (cell, found) in enumerate(zip(cells, stated, strict=True)):
+        # Beside a header that names the unit, only dB and linear can be at odds with it.
+        counts = form in _OPEN or re.match(r"(?i)\W*(db|lin)", cell)
+        if not is_open and counts and found not in ("", unit):
             other = option("unit", unit) if reading.unit else "the header"
             raise FileProblem(f"{place(index)}, which contradicts {other}; correct one of them.")
-        return []
-    if "" not in stated:
-        return stated
-    unknown = place(stated.index(""))
-    if set(stated) - {"", unit} or "db" in "".join(cells).lower():
-        raise FileProblem(
-            f"{unknown}; write dB, linear or amplitude on every line, or pass {option('unit')}."
-        )
-    if re.search(r"[^\W\d]", cells[stated.index("")]):
-        doubts.append(
-            f"{unknown}, which is ignored. Say what the values are with {option('unit')}."
-        )
-    return []
+    if is_open and "" in stated:
+        unknown, fix = place(stated.index("")), f"say what the values are with {option('unit')}"
+        if set(stated) - {"", unit} or "db" in "".join(cells).lower():
+            raise FileProblem(f"{unknown}; write dB, linear or amplitude on every line, or {fix}.")
+        if re.search(r"[^\W\d]", cells[stated.index("")]):
+            doubts.append(f"{unknown}, which is ignored; {fix}.")
+    return stated if is_open and all(stated) else []
 
 
 def _others(sheet: Sheet, decimal: str) -> Others:

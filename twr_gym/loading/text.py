@@ -1,16 +1,18 @@
 """A table in a text file, as people save them: its encoding, its delimiter and its header."""
 
 import codecs
+import contextlib
 import csv
 import itertools
 import re
 from pathlib import Path
+from typing import TextIO
 
 from twr_gym.loading.faults import DamagedFile, check_size
-from twr_gym.loading.header import ROWS_BEFORE_HEADER, NoHeader, header_in
+from twr_gym.loading.header import ROWS_BEFORE_HEADER, NoHeader, find_header, header_in
 from twr_gym.loading.options import Reading
-from twr_gym.loading.sheets import Sheet, read_rows
-from twr_gym.loading.splitting import clean
+from twr_gym.loading.sheets import Sheet, columns_of
+from twr_gym.loading.splitting import clean, split_rows
 
 _DELIMITERS = ",;\t| "
 _MARKS = (
@@ -26,48 +28,54 @@ def read_text(path: Path, reading: Reading) -> Sheet:
     check_size("The file", path.stat().st_size)
     encoding = encoding_of(path)
     with path.open(encoding=encoding, errors="replace") as source:
-        for delimiter in _DELIMITERS:
-            source.seek(0)
-            lines = map(clean, iter(source.readline, ""))
-            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-            notes: list[str] = []
-            try:
-                for row in itertools.islice(reader, ROWS_BEFORE_HEADER):
-                    if not (header := header_in(row)):
-                        notes += [" ".join(row)] if delimiter == " " else row
-                        continue
-                    if encoding.startswith(("utf-16", "utf-32")) and not _decodes(path, encoding):
-                        raise DamagedFile(f"it is not {encoding.upper()} throughout")
-                    line, below = reader.line_num + 1, source.tell()
-                    first = next(
-                        (each for each in reader if any(each) and not re.match("#( |$)", each[0])),
-                        row,
-                    )
-                    if delimiter == " ":
-                        header = header_in(_as_meant(row, first)) or header
-                    if row[0].startswith("#") and len(first) == 1:  # savetxt's own delimiter.
-                        delimiter = next((d for d in _DELIMITERS if d in first[0]), delimiter)
-                    source.seek(below)
-                    return read_rows(source, header, delimiter, line, notes, reading.decimal)
-            except csv.Error:
-                continue
-    raise NoHeader
+        sheet = read_table(source, reading.decimal)
+    if encoding.startswith(("utf-16", "utf-32")) and not _decodes(path, encoding):
+        raise DamagedFile(f"it is not {encoding.upper()} throughout")
+    return sheet
 
 
-def _as_meant(header: list[str], first: list[str]) -> list[str]:
-    """Spaces also part savetxt's "#" from its header, and "(dB)" from "gain".
+def read_table(source: TextIO, decimal: str | None) -> Sheet:
+    start = list(map(clean, itertools.islice(source, 2 * ROWS_BEFORE_HEADER)))
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(start, delimiter=delimiter, skipinitialspace=True)
+        with contextlib.suppress(csv.Error):
+            header, above = find_header(reader)
+            if header:
+                break
+    else:
+        raise NoHeader
+    is_spaced = delimiter == " "
+    notes = list(map(" ".join, above) if is_spaced else itertools.chain(*above))
+    line, sample = reader.line_num, list[list[str]]()
+    below = [text for text in start[line:] if text.strip() and not re.match(r"#\s", text)]
+    if header.titles[0].startswith("#") and below and delimiter not in below[0]:
+        delimiter = next((d for d in _DELIMITERS if d in below[0]), delimiter)  # As savetxt does.
+    with contextlib.suppress(csv.Error):
+        sample += filter(any, csv.reader(below, delimiter=delimiter, skipinitialspace=True))
+    header = header_in(_as_meant(header.titles, sample, is_spaced)) or header
 
-    Those are no columns if the first row has too few cells for them.
-    """
+    source.seek(0)
+    for _ in range(line):
+        source.readline()
+    blocks = split_rows(source, header, delimiter, line + 1, decimal, notes)
+    return Sheet(header, *columns_of(blocks, header), delimiter == ";", notes, sample)
 
-    def is_too_long(titles: list[str]) -> bool:
-        return sum(map(bool, titles)) > sum(map(bool, first))
 
-    if header[0] == "#" and is_too_long(header):
-        header = header[1:]
-    if is_too_long(header):
-        header = re.sub(r"(?i)\0(?=[(\[]|db\b)", " ", "\0".join(header)).split("\0")
-    return header
+def _as_meant(titles: list[str], sample: list[list[str]], is_spaced: bool) -> list[str]:
+    """A title for each column, where the rows show that the header has too few or too many."""
+
+    def are_too_many() -> bool:
+        return is_spaced and sum(map(bool, titles)) > sum(map(bool, (*sample, titles)[0]))
+
+    names = {row[0] for row in sample if len(row) == len(titles) + 1 and row[-1]}
+    if len(names) == len(sample) > 1:  # R gives its row names no title.
+        return ["", *titles]
+    # Spaces also part savetxt's "#" from its header, and "(dB)" from "gain".
+    if titles[0] == "#" and are_too_many():
+        titles = titles[1:]
+    if are_too_many():
+        titles = re.sub(r"(?i)\0(?=[(\[]|db\b)", " ", "\0".join(titles)).split("\0")
+    return titles
 
 
 def encoding_of(path: Path) -> str:

@@ -8,20 +8,22 @@ import re
 import numpy as np
 
 from twr_gym.labels import Labels
+from twr_gym.loading.attributes import named_axes, stated_unit, unpacked
 from twr_gym.loading.axes import PARTS, Shapes, choose_layout
 from twr_gym.loading.containers import (
     DAMAGED,
     TOO_LARGE,
     Leaf,
+    Variables,
     by_name,
     is_link_response,
     refuse_fault,
     stacked,
 )
 from twr_gym.loading.faults import FileProblem, option
-from twr_gym.loading.gains import Gains, power_gains, unit_unknown
+from twr_gym.loading.gains import IQ_IN_TURN, Gains, power_gains, unit_unknown
 from twr_gym.loading.omissions import settings_named
-from twr_gym.loading.options import UNITS, Reading
+from twr_gym.loading.options import Reading
 
 
 def wanted_names(reading: Reading) -> re.Pattern[str]:
@@ -30,48 +32,75 @@ def wanted_names(reading: Reading) -> re.Pattern[str]:
 
 def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     reading.refuse("a file of arrays", "sheet", "decimal", "bs_node")
-    variables = by_name(leaves)
+    variables, doubts = by_name(leaves), list[str]()
     names = _choose(variables, reading)
-    bs, ms = arrays = [stacked(variables[name]) for name in names]
-    for name, array in zip(names, arrays, strict=True):
-        if array.size == 0:
-            raise FileProblem(f"{name!r} is empty; save the channels in it.")
-
     bs_leaf, ms_leaf = (variables[name][0] for name in names)
-    is_real = not any(map(np.iscomplexobj, arrays))
-    signed = is_real and min(bs.min(), ms.min()) < 0
+    bs, ms = (unpacked(name, stacked(variables[name]), variables, doubts) for name in names)
+    if 0 in (bs.size, ms.size):
+        raise FileProblem(f"{names[bs.size > 0]!r} is empty; save the channels in it.")
+
+    is_real = not (np.iscomplexobj(bs) or np.iscomplexobj(ms))
     named_gains = all(map(_pattern("bs_gain", "ms_gain").search, names))
+    usual = "gain" if named_gains else "" if is_real else "coefficient"
+    stated = [_unit(name, usual, variables, reading) for name in names]
+    may_be_parts = is_real and set(stated) <= {"", "coefficient"}
+    axis_names, turn = named_axes(names, (bs.ndim, ms.ndim), variables)
     are_links = bs_leaf.grid and ms_leaf.grid and is_link_response(bs.shape[len(bs_leaf.grid) :])
     shapes = Shapes(
-        names, bs.shape, ms.shape, ms_leaf.from_matlab,
+        names, bs.transpose(turn).shape, ms.shape, ms_leaf.from_matlab,
         user_first=bool(ms_leaf.grid) and not bs_leaf.grid,
         relays=math.prod(bs_leaf.grid) if are_links else None,
-        may_be_parts=signed and reading.unit in (None, "coefficient"),
+        may_be_parts=may_be_parts and bool((bs < 0).any() or (ms < 0).any()),
+        axis_names=axis_names,
     )  # fmt: skip
-    layout, doubts = choose_layout(shapes, reading.axes)
+    layout = choose_layout(shapes, reading.axes, doubts)
     in_parts = PARTS in layout.order
-    if in_parts and (not is_real or reading.unit not in (None, "coefficient")):
+    if in_parts and not may_be_parts:
         raise FileProblem(f"an axis {PARTS} needs real arrays, and no other {option('unit')}.")
-
-    unit = reading.unit or ("gain" if named_gains and not in_parts else "coefficient")
-    if is_real and not (reading.unit or named_gains or in_parts):
+    if is_real and not (all(stated) or usual or in_parts):
         question = unit_unknown(f"{names[0]!r} and {names[1]!r} are real, so they")
         raise FileProblem(" ".join([question, *doubts]))
-    bs_gain, ms_gain = layout.arranged(
-        *(
-            power_gains(array, unit, functools.partial(_place, leaf, array.shape))
-            for leaf, array in ((bs_leaf, bs), (ms_leaf, ms))
-        )
+
+    units = [unit or ("coefficient" if in_parts else usual) for unit in stated]
+    bs_gain, ms_gain = (
+        power_gains(array, unit, functools.partial(_place, leaf, array.shape), reading.drop_missing)
+        for leaf, array, unit in zip((bs_leaf, ms_leaf), (bs, ms), units, strict=True)
     )
-    others = {name: _numbers(found) for name, found in variables.items() if settings_named(name)}
+    if ms.dtype.kind == "i" and shapes.may_be_parts and not in_parts and ms.shape[-1] % 2 == 0:
+        doubts.append(f"{names[1]!r} holds signed integers, which may be {IQ_IN_TURN}.")
     doubts += [
         f"{name!r} is pickled, so any powers, weights or noise in it are not read."
         for name, (leaf, *_) in variables.items()
         if "pickled" in leaf.fault and re.search("param|conf|cfg|setting|meta", name.lower())
     ]
-    origin = f"{UNITS[unit]} in {names[0]!r} and {names[1]!r}, axes {','.join(layout.order)}"
-    labels = Labels.numbered(ms_gain.shape, first=int(ms_leaf.from_matlab))
-    return Gains(bs_gain, ms_gain, labels, origin, others, doubts)
+    links = layout.arranged(bs_gain.transpose(turn), ms_gain)
+    return Gains(
+        links, Labels.numbered(layout.sizes, first=int(ms_leaf.from_matlab)), units,
+        f" in {names[0]!r} and {names[1]!r}, axes {','.join(layout.order)}",
+        {name: _numbers(found) for name, found in variables.items() if settings_named(name)},
+        _unused(variables, names), doubts, slots=layout.slots,
+    )  # fmt: skip
+
+
+def _unit(name: str, expected: str, variables: Variables, reading: Reading) -> str:
+    """That of the option or of the array's attribute, or nothing."""
+    stated = stated_unit(name, reading.unit or expected, variables)
+    if stated and reading.unit not in (None, stated):
+        given = option("unit", reading.unit)
+        raise FileProblem(f"{given} contradicts the units of {name!r}; correct one of them.")
+    return reading.unit or stated
+
+
+def _unused(variables: Variables, names: tuple[str, str]) -> list[str]:
+    """The two arrays' attributes first. Those of other arrays, and NetCDF's own, go unnamed."""
+    owners = {name: name.partition("@")[0] for name in variables if name not in names}
+    unused = [
+        name
+        for name, owner in owners.items()
+        if (owner == name or owner not in owners) and not re.search("@_(NC|Netcdf)", name)
+    ]
+    unused.sort(key=lambda name: owners[name] not in names)
+    return [repr(name)[:60] for name in unused]
 
 
 def _pattern(*names: str) -> re.Pattern[str]:
@@ -80,7 +109,7 @@ def _pattern(*names: str) -> re.Pattern[str]:
     return re.compile(f"(?i)(^|[./])({'|'.join(paths)})$")
 
 
-def _choose(variables: dict[str, list[Leaf]], reading: Reading) -> tuple[str, str]:
+def _choose(variables: Variables, reading: Reading) -> tuple[str, str]:
     """An exact name beats any other spelling."""
 
     def matches(name: str) -> list[str]:

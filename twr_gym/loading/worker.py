@@ -111,6 +111,8 @@ def hdf5_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
             yield from attributes(node, name)
         elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
             yield name, grid, "a link"
+        elif "not a netCDF variable" in str(node.attrs.get("NAME")):  # Only a dimension's name.
+            return
         elif node.attrs.get("MATLAB_empty") or not node.size:
             yield name, grid, np.empty((0, 0))
         elif math.prod(node.chunks or ()) * node.dtype.itemsize > most_bytes:
@@ -129,10 +131,15 @@ def hdf5_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
                 yield from walk(file[reference], name, grid, above)
 
     def attributes(node: Any, name: str) -> Leaves:
-        """People keep a run's settings there."""
         for key in () if from_matlab else node.attrs:
-            with contextlib.suppress(OSError, TypeError):
-                yield f"{name}@{key}", (), np.asarray(node.attrs[key])
+            with contextlib.suppress(OSError, TypeError, KeyError, ValueError):
+                value = node.attrs[key]
+                if key == "DIMENSION_LIST":
+                    value = [Path(file[s[0]].name).name if len(s) else "" for s in value]
+                yield f"{name}@{key}", (), np.asarray(value)
+        fill = np.asarray(getattr(node, "fillvalue", 0))  # Where nothing was written.
+        if fill.dtype.kind in "fiuc" and fill and np.isfinite(fill):
+            yield f"{name}@fillvalue", (), fill
 
     with Path(path).open("rb") as start:
         from_matlab = start.read(6) == b"MATLAB"
@@ -145,31 +152,42 @@ class _Dataset:
     """Looks like its array, which is read only when it is asked for."""
 
     def __init__(self, node: Any, reverse: bool) -> None:
-        self.node, self.reverse, self.size = node, reverse, node.size
-        parts = tuple(name.lower() for name in node.dtype.names or ())
-        is_pair = parts in (("real", "imag"), ("re", "im")) and node.dtype[0] == node.dtype[1]
-        self.dtype = node.dtype[0] if is_pair else node.dtype
+        self.node, self.reverse, self.size, self.dtype = node, reverse, node.size, node.dtype
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        array = np.asarray(self.node[()])
-        if array.dtype.names:
-            array = np.asarray(array[array.dtype.names[0]] + 1j * array[array.dtype.names[1]])
+        array = as_numbers(np.asarray(self.node[()]))
         return array.T if self.reverse else array  # HDF5 lists MATLAB's axes in reverse.
+
+
+def holds_numbers(dtype: np.dtype) -> bool:
+    """Also as fields of real and imaginary parts, which is how integers are made complex."""
+    fields = " ".join(sorted(name.lower() for name in dtype.names or ()))
+    if fields in ("imag real", "im re", "i r", "i q"):
+        return all(dtype[part].kind in "fiu" for part in (0, 1))
+    return dtype.kind in "fiuc"
+
+
+def as_numbers(array: np.ndarray) -> np.ndarray:
+    names = array.dtype.names
+    return np.asarray(array[names[0]] + 1j * array[names[1]]) if names else array
 
 
 def write(leaves: Leaves, wanted: Wanted, most_values: int, is_mat: bool) -> None:
     out, room = sys.stdout.buffer, 3 * most_values
     for name, grid, value in leaves:
+        text = ""
         if isinstance(value, str):
             fault = value
-        elif value.dtype.kind not in "fiuc":
+        elif not holds_numbers(value.dtype):
             fault = "text" if value.dtype.kind in "SUO" else "not made of numbers"
+            words = value.flat[:_SMALL] if isinstance(value, np.ndarray) else ()
+            text = ",".join(w.decode("latin-1") if isinstance(w, bytes) else str(w) for w in words)
         elif value.size > min(room, (most_values if wanted(name) else _SMALL) / math.prod(grid)):
             fault = _TOO_LARGE
         else:
             (fault, array), room = _read(value), room - value.size
         from_matlab = getattr(value, "reverse", is_mat)
-        out.write(json.dumps([name, grid, fault, from_matlab]).encode() + b"\n")
+        out.write(json.dumps([name, grid, fault, from_matlab, text]).encode() + b"\n")
         if not fault:
             # Given a real file, NumPy would ask for its position, which a pipe does not have.
             np.save(SimpleNamespace(write=out.write), array)

@@ -28,6 +28,7 @@ from twr_gym.numerics.checks import (
 )
 from twr_gym.numerics.compiling import has_terminal
 from twr_gym.numerics.jit import inlined, keep_small, kernel, routine, section, unsigned
+from twr_gym.numerics.memory import free_bytes
 from twr_gym.numerics.simd import (
     from_sort_key,
     log,
@@ -61,6 +62,7 @@ __all__ = [
     "draw_uniform",
     "fill_rayleigh",
     "fill_uniform",
+    "free_bytes",
     "from_sort_key",
     "has_terminal",
     "inlined",

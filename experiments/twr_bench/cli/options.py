@@ -47,6 +47,7 @@ _FILE_OPTIONS = {
     "decimal": "A table's decimal mark, if its values leave that open.",
     "bs_node": "What a table's column node calls the base station, if not bs.",
 }
+_FILE_FLAGS = {"drop_missing": "Leave out the instances that lack a value or are empty."}
 _NOISE_OPTIONS = {
     "noise_power_db": "The noise on one subcarrier, in the unit of the powers, such as dBm.",
     "noise_density_db": "In its place, the noise in one hertz, such as -174 for dBm.",
@@ -57,11 +58,18 @@ _NOISE_OPTIONS = {
 
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the reader's options to a command. Those that are given reach its ``**reading``."""
-    groups = ("Reading a file", str, _FILE_OPTIONS), ("A file's units", float, _NOISE_OPTIONS)
+    groups = (
+        ("Reading a file", str, _FILE_OPTIONS),
+        ("Reading a file", bool, _FILE_FLAGS),
+        ("A file's units", float, _NOISE_OPTIONS),
+    )
     added = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None,
-            annotation=Annotated[kind | None, typer.Option(help=text, rich_help_panel=panel)],
+            annotation=Annotated[
+                kind | None,
+                typer.Option(f"--{name.replace('_', '-')}", help=text, rich_help_panel=panel),
+            ],
         )
         for panel, kind, texts in groups
         for name, text in texts.items()

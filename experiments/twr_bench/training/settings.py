@@ -151,5 +151,5 @@ class Settings:
         for name, value in self.keywords.items():
             words += ["--set", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
         for name, value in self.reading.items():
-            words += [f"--{name.replace('_', '-')}", str(value)]
+            words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
         return words
