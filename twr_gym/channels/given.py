@@ -7,7 +7,15 @@ import numpy as np
 
 from twr_gym.channels.purposes import ESTIMATION, ORDER
 from twr_gym.channels.source import Clock
-from twr_gym.numerics import MAX_VALUE, Floats, Ints, draw_shuffled, draw_uniform, linear_values
+from twr_gym.numerics import (
+    MAX_VALUE,
+    Floats,
+    Ints,
+    draw_shuffled,
+    draw_uniform,
+    linear_values,
+    nonzero,
+)
 from twr_gym.physics import from_db
 from twr_gym.scenario import ChannelGenerator, Scenario
 
@@ -19,7 +27,7 @@ def first_after_a_join(gains: Floats) -> int:
 
     There the median gain moves by over a factor of two, and in dB twice as far as anywhere else.
     """
-    moves = np.median(np.abs(np.diff(np.log(gains + 1e-300), axis=0)), axis=1)
+    moves = np.median(np.abs(np.diff(np.log(nonzero(gains)), axis=0)), axis=1)
     if len(moves) < 3 or moves.max() <= max(np.log(2), 2 * np.sort(moves)[-2]):
         return 0
     return int(moves.argmax()) + 1

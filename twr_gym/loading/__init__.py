@@ -91,7 +91,7 @@ def load_problems(
         noise_density_db: In its place, the noise in one hertz, such as -174 for dBm. It needs
             the subcarrier spacing.
         noise_figure_db: The receivers' noise figure, which adds to the density.
-        subcarrier_spacing_khz: The width of one subcarrier.
+        subcarrier_spacing_khz: The width of one subcarrier. With it, commands also give Mbit/s.
         bs_power_db: The base station's total power.
         ms_power_db: Each user's total power.
         relay_power_db: The relays' budgets: one for all, or one each.

@@ -1,10 +1,10 @@
 """The options that say how to read a file, and what its noise is."""
 
-import math
 from dataclasses import dataclass, fields
 
 from twr_gym.loading.faults import FileProblem, option
 from twr_gym.numerics import one_of, real_number
+from twr_gym.physics import to_db
 
 UNITS = {"gain": "linear power gains", "db": "gains in dB", "coefficient": "coefficients"}
 
@@ -78,7 +78,7 @@ class Noise:
         """On one subcarrier, in the unit of the powers."""
         if self.noise_density_db is None or self.subcarrier_spacing_khz is None:
             return self.noise_power_db
-        hertz_db = 10 * math.log10(1000 * self.subcarrier_spacing_khz)
+        hertz_db = float(to_db(1000 * self.subcarrier_spacing_khz))
         return self.noise_density_db + hertz_db + (self.noise_figure_db or 0.0)
 
     @property

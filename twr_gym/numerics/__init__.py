@@ -27,6 +27,7 @@ from twr_gym.numerics.checks import (
     whole_number,
 )
 from twr_gym.numerics.compiling import has_terminal
+from twr_gym.numerics.guards import nonzero, nonzero_single, nonzero_with_room
 from twr_gym.numerics.jit import inlined, keep_small, kernel, routine, section, unsigned
 from twr_gym.numerics.memory import free_bytes
 from twr_gym.numerics.simd import (
@@ -72,6 +73,9 @@ __all__ = [
     "linear_values",
     "log",
     "log_of_sum",
+    "nonzero",
+    "nonzero_single",
+    "nonzero_with_room",
     "one_of",
     "real_array",
     "real_number",

@@ -1,4 +1,8 @@
-"""The rate of amplify-and-forward two-way relaying: the one place that states the formula."""
+"""The rate of amplify-and-forward two-way relaying (Zhang, Liu and Tao, 2012).
+
+Every score comes from here. The inner loops of the oracle and of the sampled bound rearrange the
+formula for speed, and tests/test_agents/test_rate_forms.py holds them to this one.
+"""
 
 import math
 from typing import Any
@@ -28,6 +32,15 @@ def two_way_snr(ms_snr: Any, bs_snr: Any, to_bs: Any, to_ms: Any) -> Any:
     """The one SNR whose rate is the uplink's plus the downlink's, which saves a logarithm."""
     up, down = end_to_end_snrs(ms_snr, bs_snr, to_bs, to_ms)
     return up + down + up * down
+
+
+@inlined
+def snr_and_slope(ms_snr: Any, bs_snr: Any, to_bs: Any, to_ms: Any) -> tuple[Any, Any]:
+    """`two_way_snr`, and the slope of the rate in nats against the log of the relay's power."""
+    up, down = end_to_end_snrs(ms_snr, bs_snr, to_bs, to_ms)
+    received = 1.0 + ms_snr + bs_snr
+    slope = up / ((1 + up) * (to_bs + received)) + down / ((1 + down) * (to_ms + received))
+    return up + down + up * down, received * slope
 
 
 @kernel

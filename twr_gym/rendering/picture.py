@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from twr_gym.channels import relay_positions
 from twr_gym.labels import Label
+from twr_gym.physics import to_db
 from twr_gym.rendering.scene import Scene
 from twr_gym.tasks import Gauge
 
@@ -131,7 +132,7 @@ def _draw_pairs(pairing: Axes, power: Axes, scene: Scene) -> None:
     pairing.add_collection(LineCollection(segments, colors=colours, linewidths=1.3))
     heights, floor = scene.allocation.power[mac], 0.0
     if scene.in_db and len(mac):
-        heights = 10 * np.log10(heights)
+        heights = to_db(heights)
         floor = heights.min() - 3
     power.bar(bc, heights - floor, bottom=floor, color=colours)
 

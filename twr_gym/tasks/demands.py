@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from gymnasium import spaces
 
-from twr_gym.numerics import MAX_VALUE, Floats, whole_number
+from twr_gym.numerics import MAX_VALUE, Floats, nonzero, whole_number
 from twr_gym.tasks.composed import check_settings, refuse_settings
 from twr_gym.tasks.episodes import Episodes, Transmission
 from twr_gym.tasks.metrics import Metric
@@ -172,7 +172,7 @@ class Logarithmic(Task):
 
     def score(self, episodes: Episodes, sent: Transmission, reward: Floats) -> dict[str, Floats]:
         throughput, priority = episodes.state["throughput"], episodes.state["priority"]
-        utility = np.average(np.log(throughput), axis=1, weights=priority + 1e-300)
+        utility = np.average(np.log(throughput), axis=1, weights=nonzero(priority))
         return {
             "rate": sent.user_rate.sum(axis=1),  # Unweighted, since the weights move.
             "fair_rate": np.exp(utility) / episodes.slots,

@@ -15,7 +15,7 @@ from twr_agents.control import Steering
 from twr_agents.parts import Future, Parts
 from twr_agents.planning import Planner
 from twr_gym.engine import Simulator
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero
 
 
 class Holdings(NamedTuple):
@@ -51,7 +51,7 @@ def penalty_for(simulator: Simulator, future: Future) -> Penalty:
     def values(cases: Floats, slots: np.ndarray) -> Floats:
         """Of a kept charge and a waiting bit, side by side, if these rows follow those slots."""
         plan, _ = planner.plan(cases, tuple(array[slots] for array in memory))
-        reaching = supply.kept_share(layout.named(cases), kept[slots], mean) / (mean + 1e-300)
+        reaching = supply.kept_share(layout.named(cases), kept[slots], mean) / nonzero(mean)
         energy, bits = demand.trust
         return np.hstack([energy * reaching * plan.energy_values, -bits * plan.waiting_costs])
 

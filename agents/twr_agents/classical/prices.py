@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from twr_agents.classical.rules import apply
-from twr_agents.oracle import Problems, Solver, Watch, refined
+from twr_agents.oracle import LAST_RESORT_PRICE, Problems, Solver, Watch, refined
 from twr_gym.engine import Decisions, Layout
 from twr_gym.numerics import Floats
 
@@ -23,7 +23,7 @@ def decide_at_prices(layout: Layout, rows: Floats, actions: np.ndarray) -> Decis
 
     def rule(problems: Problems, watch: Watch, own: Floats) -> Decisions:
         solver = Solver(problems, watch, polish=False)
-        _, assignments = solver.respond(np.maximum(solver.best.rate, 1e-50) * own)
+        _, assignments = solver.respond(np.maximum(solver.best.rate, LAST_RESORT_PRICE) * own)
         return refined(solver.scaled, solver.limits, assignments, watch.stop).decisions()
 
     return apply(rule, Problems.in_rows(layout, rows), factors)

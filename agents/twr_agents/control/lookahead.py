@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twr_agents.control.situation import Controls, Reader, Situation
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero
 
 
 class Lookahead(NamedTuple):
@@ -35,9 +35,9 @@ class Lookahead(NamedTuple):
     def __call__(self, reader: Reader, situation: Situation) -> Controls:
         weights = situation.weights_by_urgency(self.urgency_gain, self.relative_urgency)
         now = (weights[..., None] * situation.quality).max(axis=1)
-        usual = (weights[..., None] * situation.usual).max(axis=1) + 1e-300
+        usual = nonzero((weights[..., None] * situation.usual).max(axis=1))
         spending = self._plan(reader, situation) * (now / usual) ** self.opportunism
-        return Controls(spending / (situation.charge + 1e-300), weights)
+        return Controls(spending / nonzero(situation.charge), weights)
 
     def _plan(self, reader: Reader, situation: Situation) -> Floats:
         """(envs, K) this slot's part of the plan, in slots of the mean harvest."""

@@ -10,7 +10,7 @@ from twr_agents.control.agent import Steering
 from twr_agents.control.situation import Controls, Reader, Situation
 from twr_agents.oracle import Problems, Solver, Watch, purchases
 from twr_gym.engine import Decisions
-from twr_gym.numerics import MAX_VALUE, Floats
+from twr_gym.numerics import MAX_VALUE, Floats, nonzero, nonzero_with_room
 
 
 class Lyapunov(NamedTuple):
@@ -88,9 +88,9 @@ class LyapunovAgent(RememberingAgent):
             solver = Solver(problems, watch)
             sums += solver.state.prices
             usual = sums / count
-            surprise = solver.state.prices / (usual + 1e-300) + 1e-9
+            surprise = solver.state.prices / nonzero(usual) + 1e-9
             marginal = usual * surprise ** (1 - settings.steadiness)
-            return purchases(solver, factors * marginal + 1e-100).decisions
+            return purchases(solver, nonzero_with_room(factors * marginal)).decisions
 
         seen = Problems.in_rows(self.layout, rows)
         steady = seen._replace(
@@ -102,9 +102,9 @@ class LyapunovAgent(RememberingAgent):
         wanted = np.zeros(situation.charge.shape)
         np.add.at(wanted, (np.arange(len(rows))[:, None], decisions.relay), decisions.share)
         if self._is_filled:
-            controls = Controls(wanted / (situation.charge + 1e-300), weights)
+            controls = Controls(wanted / nonzero(situation.charge), weights)
             return self._on_mains.decide(rows, controls), (*read, marginals)
         available = np.take_along_axis(
             np.maximum(wanted, situation.charge), decisions.relay, axis=1
         )
-        return decisions._replace(share=decisions.share / (available + 1e-300)), (*read, marginals)
+        return decisions._replace(share=decisions.share / nonzero(available)), (*read, marginals)

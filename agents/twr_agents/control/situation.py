@@ -8,7 +8,7 @@ from twr_agents.agent import Memory
 from twr_agents.parts import Outlook, Parts
 from twr_gym import Scenario
 from twr_gym.engine import observation_coding
-from twr_gym.numerics import Bools, Floats, keep_small, kernel, log_of_sum
+from twr_gym.numerics import Bools, Floats, keep_small, kernel, log_of_sum, nonzero_single
 from twr_gym.physics import BITS_PER_NAT, two_way_snr
 
 
@@ -108,7 +108,9 @@ class Reader(Parts):
         return situation, (left, count, usual, of_supply)
 
     def quality(self, fields: dict[str, Floats], harvest: Floats) -> Floats:
-        return self.unpaired_rates(fields, harvest / self.layout.shape[2]).sum(axis=3) + 1e-30
+        return nonzero_single(
+            self.unpaired_rates(fields, harvest / self.layout.shape[2]).sum(axis=3)
+        )
 
     def unpaired_rates(self, fields: dict[str, Floats], powers: Floats) -> Floats:
         """(envs, M, K, N) each link's rate on each subcarrier, at (envs, K) powers for one."""

@@ -11,10 +11,12 @@ import numpy as np
 
 from twr_agents.oracle import Problems, Solver, Watch, purchases, split, watched
 from twr_agents.parts import Demand, Energy, Programme
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero_with_room
 
 # The search ends when the bound is this close to the programme's value, or after so many rounds.
 _GAP, _MOST_ROUNDS = 3e-3, 80
+# Where nothing can be earned, the bound is only the cost of the floor under the prices.
+_WORTHLESS = 1e10 * nonzero_with_room(0.0)
 # Each round tries these parts of the way from the best values so far to the programme's duals.
 _STRIDES = 0.25, 0.6
 # An allocation that the programme has passed over so many times running is forgotten.
@@ -49,7 +51,8 @@ def lowest_bound(
     problems = problems._replace(relay_power=energy.unit * (problems.relay_power > 0))
     prices = _first_prices(problems._replace(weights=demand.first_weights))
     best = Values(prices, demand.first_weights)
-    floor = 1e-6 * prices.max() + 1e-100  # At a price of zero a relay would buy without end.
+    # At a price of zero a relay would buy without end.
+    floor = nonzero_with_room(1e-6 * prices.max())
     bound, columns = _evaluate(problems, energy, demand, best, floor)
     value = 0.0
     for _ in range(_MOST_ROUNDS):
@@ -57,7 +60,7 @@ def lowest_bound(
             value, duals, columns = _mix(columns, energy, demand)
         except ArithmeticError:  # Numbers too wild for HiGHS. The bound holds all the same.
             break
-        if bound - value <= closer * _GAP * demand.scale(bound + constant) + 1e-90:
+        if bound - value <= closer * _GAP * demand.scale(bound + constant) + _WORTHLESS:
             break
         for stride in _STRIDES:
             trial = Values(*(a + stride * (b - a) for a, b in zip(best, duals, strict=True)))

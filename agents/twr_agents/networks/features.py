@@ -8,7 +8,7 @@ from torch import Tensor
 
 from twr_gym.engine import NATS_PER_UNIT, Layout, scaled_db
 from twr_gym.numerics import Floats
-from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs, two_way_snr
+from twr_gym.physics import BITS_PER_NAT, snr_and_slope, two_way_snr
 
 FEATURES = 12
 
@@ -62,11 +62,11 @@ class Links(NamedTuple):
 
     def rates_and_slopes(self, power: Tensor) -> tuple[Tensor, Tensor]:
         """At so many times 1/N of the budget: the rates, and their slopes in the log of that."""
-        to_bs, to_ms = power * self.to_bs, power * self.to_ms
-        up, down = end_to_end_snrs(self.ms_snr, self.bs_snr, to_bs, to_ms)
-        received, weights = 1 + self.ms_snr + self.bs_snr, BITS_PER_NAT * self.weights
-        slopes = up / ((1 + up) * (to_bs + received)) + down / ((1 + down) * (to_ms + received))
-        return weights * torch.log1p(up + down + up * down), weights * received * slopes
+        both, slopes = snr_and_slope(
+            self.ms_snr, self.bs_snr, power * self.to_bs, power * self.to_ms
+        )
+        weights = BITS_PER_NAT * self.weights
+        return weights * torch.log1p(both), weights * slopes
 
     def of_pairs(self, instance: Tensor, link: Tensor, pairing: Tensor) -> "Links":
         """Each tensor (samples, N), for the chosen pairs. `instance` is each sample's row."""

@@ -90,8 +90,8 @@ class FeedbackNet(RelayNet):
         for _ in range(POWER_ROUNDS):
             power = count * proposal.shares(bids, link)
             rates, slopes = (x + TINY for x in pairs.rates_and_slopes(power))
-            hunger = _hunger(slopes, power, proposal.relay_totals(slopes, link) / count)
-            columns = hunger, torch.asinh(4 * hunger) / 2, power.log() / 3, slopes / rates
+            excess = _marginal_excess(slopes, power, proposal.relay_totals(slopes, link) / count)
+            columns = excess, torch.asinh(4 * excess) / 2, power.log() / 3, slopes / rates
             features = torch.stack(
                 [*columns, (rates / pairs.weights + 1e-4).log().clamp(max=6) / 3], dim=-1
             )
@@ -133,18 +133,18 @@ def _report(links: Links, claims: Tensor, bids: Tensor) -> tuple[Tensor, Tensor,
     profit = rates - price * power
     behind = (profit - profit.amax(dim=(1, 2), keepdim=True)) / (by_subcarrier + 0.1 * mean)
 
-    log_power, lag, hunger = (
+    log_power, lag, excess = (
         power.log(),
         torch.asinh(8 * behind) / 2,
-        _hunger(slopes, power, price) / 2,
+        _marginal_excess(slopes, power, price) / 2,
     )
-    columns = [log_power / 3, lag, hunger, chance, slopes / rates, torch.asinh(profit / mean)]
+    columns = [log_power / 3, lag, excess, chance, slopes / rates, torch.asinh(profit / mean)]
     columns += [(rates / mean + 1e-4).log() / 3, (price / mean + 1e-4).log() / 2]
-    return torch.stack(columns, dim=-1), 4 * lag, log_power + hunger
+    return torch.stack(columns, dim=-1), 4 * lag, log_power + excess
 
 
-def _hunger(slopes: Tensor, power: Tensor, price: Tensor) -> Tensor:
-    """Log of the gain from more power, over the relay's mean gain. Zero at the best powers."""
+def _marginal_excess(slopes: Tensor, power: Tensor, price: Tensor) -> Tensor:
+    """Log of a pair's marginal rate over its relay's price. Water-filling makes it zero."""
     return ((slopes / price) / power + 1e-4).log().clamp(max=5)
 
 

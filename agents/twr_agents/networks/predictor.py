@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from twr_agents.prediction import Snapshots, linear_predictor
 from twr_gym import Scenario
-from twr_gym.numerics import Floats, Singles
+from twr_gym.numerics import Floats, Singles, nonzero
 
 _RECENT, _FACTS, _KERNEL = 16, 4, 5
 
@@ -59,7 +59,7 @@ class NetworkInputs:
     def __call__(self, snapshots: Snapshots) -> tuple[Singles, Singles, Floats]:
         """The two arguments, with (envs, links) leading axes, and the links' mean gains."""
         gains, mean = self._linear.gains_and_mean(snapshots)
-        mean = mean + 1e-300
+        mean = nonzero(mean)
         recent = np.concatenate([gains[:, :, None], snapshots.gains[:, :, :_RECENT]], axis=2)
         amplitudes = np.sqrt(recent / mean[..., None]).swapaxes(2, 3)
         missing = np.broadcast_to(1 / np.sqrt(snapshots.held)[:, None, None], mean.shape)

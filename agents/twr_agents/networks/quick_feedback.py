@@ -16,7 +16,7 @@ from twr_agents.networks.features import Links
 from twr_agents.networks.feedback import POWER_ROUNDS, REPORTED, TINY, FeedbackNet
 from twr_agents.networks.proposal import Proposal
 from twr_gym.numerics import Floats, Ints, Singles, inlined, keep_small, kernel, log, log_of_sum
-from twr_gym.physics import BITS_PER_NAT, end_to_end_snrs
+from twr_gym.physics import BITS_PER_NAT, snr_and_slope
 
 
 class QuickFeedback:
@@ -151,7 +151,7 @@ def _report(
                 behind = (rate[i] - price[i] * p[i] - top[i]) / (by_subcarrier[i] + 0.1 * mean)
                 row[1, i] = _asinh(8 * behind) / 2
             for i in range(count):
-                row[2, i] = _hunger(slope[i], p[i], price[i]) / 2
+                row[2, i] = _marginal_excess(slope[i], p[i], price[i]) / 2
             for i in range(count):
                 row[3, i], row[4, i] = chance[u, k, i], slope[i] / rate[i]
             for i in range(count):
@@ -184,8 +184,10 @@ def _describe_pairs(
             row[0], row[2], row[3] = slope, log(power[n, i]) / 3, slope / rate
             row[4] = min(log(rate / own[4] + 1e-4), 6.0) / 3
         for i in range(count):
-            hunger = _hunger(features[n, i, 0], power[n, i], totals[1, relay[n, i]] / count)
-            features[n, i, 0], features[n, i, 1] = hunger, _asinh(4 * hunger) / 2
+            excess = _marginal_excess(
+                features[n, i, 0], power[n, i], totals[1, relay[n, i]] / count
+            )
+            features[n, i, 0], features[n, i, 1] = excess, _asinh(4 * excess) / 2
 
 
 @inlined
@@ -202,17 +204,15 @@ def _expect_by_relay(chance: Floats, values: Floats, totals: Floats) -> None:
 def _rate_and_slope(
     ms_snr: float, bs_snr: float, to_bs: float, to_ms: float, weight: float, power: float
 ) -> tuple[float, float]:
-    to_bs, to_ms, received = power * to_bs, power * to_ms, 1.0 + ms_snr + bs_snr
-    up, down = end_to_end_snrs(ms_snr, bs_snr, to_bs, to_ms)
-    slope = up / ((1 + up) * (to_bs + received)) + down / ((1 + down) * (to_ms + received))
-    rate = log_of_sum(1.0, up + down + up * down)
-    return BITS_PER_NAT * weight * rate + TINY, BITS_PER_NAT * weight * received * slope + TINY
+    both, slope = snr_and_slope(ms_snr, bs_snr, power * to_bs, power * to_ms)
+    weight *= BITS_PER_NAT
+    return weight * log_of_sum(1.0, both) + TINY, weight * slope + TINY
 
 
 @inlined
-def _hunger(slope: float, power: float, price: float) -> float:
-    hunger = log(slope / (price * power) + 1e-4)
-    return hunger if hunger < 5 else 5.0
+def _marginal_excess(slope: float, power: float, price: float) -> float:
+    excess = log(slope / (price * power) + 1e-4)
+    return excess if excess < 5 else 5.0
 
 
 @inlined

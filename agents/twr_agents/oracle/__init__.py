@@ -7,6 +7,7 @@ dual, mixing, search, recovery, solver, branching, methods, solving.
 from twr_agents.oracle.batch import Problems
 from twr_agents.oracle.equal_power import equal_power_assignments, unpaired_assignments
 from twr_agents.oracle.methods import Options
+from twr_agents.oracle.power import LAST_RESORT_PRICE
 from twr_agents.oracle.purchases import purchases
 from twr_agents.oracle.recovery import refined
 from twr_agents.oracle.running import split, watched
@@ -17,6 +18,7 @@ from twr_agents.oracle.subgradient import descend_by_subgradient
 from twr_agents.oracle.watch import Watch
 
 __all__ = [
+    "LAST_RESORT_PRICE",
     "Options",
     "Problems",
     "Solution",

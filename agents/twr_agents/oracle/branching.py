@@ -12,7 +12,7 @@ import numpy as np
 
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.solver import Branch, Solver
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero
 
 # Open branches may hold this much. Beyond it the search stops, as at a time limit.
 _MAX_BYTES = 2**30
@@ -73,7 +73,7 @@ def _split(branch: Branch, profit: Floats) -> Iterator[Branch]:
     pairing, user, relay = branch.assignments.transpose(1, 0, 2)
     count, subcarriers = pairing.shape
     worth = np.maximum(profit[np.arange(subcarriers), pairing], 0.0)
-    worth += 1e-6 * worth.max() + 1e-300
+    worth += nonzero(1e-6 * worth.max())
     by_bc = np.arange(count)[:, None], np.argsort(pairing, axis=1)
     # Only the budgets cause a gap, so a choice of relay settles far more than any other.
     choices = {

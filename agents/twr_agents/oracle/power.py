@@ -9,11 +9,21 @@ method on g^(-1/2) climbs to the root from p = 0 in a few steps, and never overs
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from twr_agents.oracle.scaled import ScaledProblem
-from twr_gym.numerics import Floats, Ints, inlined, keep_small, log_of_sum, routine, unsigned
+from twr_gym.numerics import (
+    Floats,
+    Ints,
+    inlined,
+    keep_small,
+    log_of_sum,
+    nonzero,
+    routine,
+    unsigned,
+)
 from twr_gym.physics import two_way_snr
 
 # Candidates are the columns of a table with these rows, so that loops over them vectorise.
@@ -24,6 +34,8 @@ RELAY_PRICE, CURVATURE, _BOTTOM, _DEPTH, _WIDTH, _VOLUME, _RELAY_ROWS = range(7)
 
 # An idle relay's price is this share of the sum-rate, since at zero it would buy infinite power.
 LOWEST_PRICE = 1e-12
+# Where there is no rate to take a share of, this price keeps the powers and their squares finite.
+LAST_RESORT_PRICE = 1e-50
 
 # Once a step is this small beside the power, the next is about its square, and the profit left
 # is the square of that. A small residual would prove nothing: g can fall steeply, then flatten.
@@ -62,6 +74,12 @@ def load(
 
 
 @inlined
+def fall_of(snr: Any, slope: Any, near: Any, far: Any, one: Any) -> Any:
+    """One direction's part of −g′, where its part of g is snr·slope. `one` sets the precision."""
+    return snr * slope * slope * (far + (one + snr) * near)
+
+
+@inlined
 def marginal(table: Floats, c: int) -> tuple[float, float]:
     """g and −g′ at the candidate's present power."""
     a, b, x, y, p = table[A, c], table[B, c], table[X, c], table[Y, c], table[POWER, c]
@@ -69,8 +87,7 @@ def marginal(table: Floats, c: int) -> tuple[float, float]:
     down_near, down_far = 1.0 + p * y, 1.0 + (1.0 + b) * p * y
     both = 1.0 / (up_near * up_far * down_near * down_far)  # One division serves both terms.
     up, down = x * (down_near * down_far * both), y * (up_near * up_far * both)
-    fall = a * up * up * (up_far + (1.0 + a) * up_near)
-    fall += b * down * down * (down_far + (1.0 + b) * down_near)
+    fall = fall_of(a, up, up_near, up_far, 1.0) + fall_of(b, down, down_near, down_far, 1.0)
     return table[WEIGHT, c] * (a * up + b * down), table[WEIGHT, c] * fall
 
 
@@ -133,7 +150,7 @@ def water_fill(table: Floats, relay: Ints, count: int, relays: Floats, last_step
 
     # Slopes of very different sizes leave rounding errors, so scale to the budgets exactly.
     for k in range(relays.shape[1]):
-        relays[_VOLUME, k] = 1e-300
+        relays[_VOLUME, k] = nonzero(0.0)
     for c in range(count):
         relays[_VOLUME, unsigned(relay[c])] += table[SHARE, c] * table[POWER, c]
     for c in range(count):

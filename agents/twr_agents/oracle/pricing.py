@@ -8,9 +8,9 @@ import numpy as np
 
 from twr_agents.oracle.power import PROFIT, buy_power, first_gain, load
 from twr_agents.oracle.scaled import PAIRING, RELAY, USER, Limits, ScaledProblem
-from twr_agents.oracle.screening import SINGLE_RANGE, fill_tight_bounds, rough_bound
+from twr_agents.oracle.screening import SINGLE_FLOOR, SINGLE_RANGE, fill_tight_bounds, rough_bound
 from twr_agents.oracle.workspace import Profits
-from twr_gym.numerics import Bools, Floats, Ints, keep_small, routine
+from twr_gym.numerics import Bools, Floats, Ints, keep_small, nonzero, routine
 
 
 class Allowed(NamedTuple):
@@ -62,7 +62,7 @@ def bound_pairs(
     """Bound each pair of the MAC subcarrier i, skipping links whose rough bound is below `bar`."""
     users, relays, subcarriers = profits.rough.shape
     bounds, top, top_link = profits.singles[0], profits.singles[1], profits.link[i]
-    unit, skipped = 1e-300, 0.0  # Profits are held in units of the largest weight.
+    unit, skipped = nonzero(0.0), 0.0  # Profits are held in units of the largest weight.
     for weight in scaled.weights:
         unit = weight if weight > unit else unit
     for j in range(subcarriers):
@@ -82,7 +82,10 @@ def bound_pairs(
                 limits.relative_reach[0, k], limits.relative_reach[1 + u, k], bounds,
             )  # fmt: skip
             is_in_range = a + b + x + y + unit / weight < SINGLE_RANGE
-            share, fallback = np.float32(weight / unit), np.float32(1.001 * rough / unit + 1e-37)
+            share, fallback = (
+                np.float32(weight / unit),
+                np.float32(1.001 * rough / unit + SINGLE_FLOOR),
+            )
             link, is_open = np.int32(u * relays + k), allowed.bc[k]
             for j in range(subcarriers):
                 bound, known, known_link = share * bounds[j], top[j], top_link[j]

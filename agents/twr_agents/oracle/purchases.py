@@ -27,13 +27,19 @@ class Purchases(NamedTuple):
 def purchases(solver: Solver, prices: Floats) -> Purchases:
     """One exact pass, at positive (batch, K) prices of each relay's whole budget."""
     dual, assignments = solver.respond(prices)
-    shares = np.empty(assignments[:, 0].shape)
-    _buy(solver.scaled, assignments, prices, solver.scratch.table, shares)
+    shares = shares_bought(solver, assignments, prices)
     pairing, user, relay = (assignments[:, row].copy() for row in (PAIRING, USER, RELAY))
     # The margin covers rounding, and what Newton's method leaves of each profit.
     return Purchases(
         Decisions(pairing, user, relay, shares), dual * (1 + 1e-9) - prices.sum(axis=1)
     )
+
+
+def shares_bought(solver: Solver, assignments: Ints, prices: Floats) -> Floats:
+    """(batch, N) the most profitable share of its relay's budget, for each pair."""
+    shares = np.empty(assignments[:, 0].shape)
+    _buy(solver.scaled, assignments, prices, solver.scratch.table, shares)
+    return shares
 
 
 @kernel

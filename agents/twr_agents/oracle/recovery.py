@@ -1,8 +1,16 @@
-"""From assignments to a feasible allocation: exact powers, then a local search.
+"""Primal recovery: from the assignments that the price search met to one feasible allocation.
 
-When links tie, as on a flat channel, the assignment at the best prices can give every pair to
-one relay. The search mends that by borrowing cycles of pairs from the other assignments that the
-price search met, and by moving single pairs to other links.
+An *assignment* gives each MAC subcarrier a BC subcarrier, a user and a relay. The dual method's
+assignments ignore the relays' budgets, so each is first given its best powers within them, by
+water-filling. The best so far is the *incumbent*.
+
+That is nearly always enough. But when links tie, as on a flat channel, an assignment can give every
+pair to one relay. A local search then improves the incumbent by two kinds of move, until neither
+helps: `_borrow_cycles` and `_move_links`.
+
+A pair's *profit* is its weighted rate less the cost of its power, at the incumbent's water-filling
+prices. By weak duality, a move adds no more to the rate than it adds to the profits. So that cheap
+test rules out most moves, and only the rest are water-filled, in `_attempt`.
 """
 
 from typing import NamedTuple
@@ -26,10 +34,12 @@ from twr_agents.oracle.scaled import PAIRING, RELAY, USER, Limits, ScaledProblem
 from twr_agents.oracle.screening import rough_bound
 from twr_agents.oracle.workspace import Scratch
 from twr_gym.engine import Decisions
-from twr_gym.numerics import Floats, Ints, keep_small, kernel, routine
+from twr_gym.numerics import Floats, Ints, keep_small, kernel, nonzero, routine, section
 
 # The `least_gain` for a start, which need not be perfect.
 _POLISHING_GAIN = 0.1
+# A smaller relative gain may be rounding, on which the search could go round for ever.
+_REAL_GAIN = 1e-11
 
 
 class Incumbent(NamedTuple):
@@ -41,7 +51,7 @@ class Incumbent(NamedTuple):
         shares: (N,) of the relay's budget.
         prices: (K,) each relay's marginal rate.
         profits: (N,) each pair's profit at those prices.
-        trial: (3, N) the assignment to try next.
+        trial: (3, N) the assignment to try next. Between moves it equals `assignment`.
     """
 
     rate: Floats
@@ -82,7 +92,7 @@ def refined(
     bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.array([1] * batch)
     good_enough = np.array([np.inf if polish else 0.0] * batch)
     recover(
-        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True, *scratch,
+        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True, scratch,
         stop,
     )  # fmt: skip
     return best
@@ -98,16 +108,17 @@ def recover(
     good_enough: Floats,
     least_gain: float,
     polished: bool,
-    table: Floats,
-    labels: Ints,
-    relays: Floats,
+    scratch: Scratch,
     stop: Ints,
 ) -> None:
     """Try each problem's assignments, then improve its best until that is `good_enough`.
 
-    `bundles` is (batch, S, 3, N), of which `sizes` are in use. A best that is already `polished`
-    is left alone, unless one of the assignments beats it. A single link is changed only if that
-    may add `least_gain` times a pair's mean rate.
+    Args:
+        ceilings: (batch, M, K, N) each link's rate at infinite power, for `rough_bound`.
+        bundles: (batch, S, 3, N) the assignments, of which the first `sizes` are in use.
+        least_gain: A single link is changed only if that may add this times a pair's mean rate.
+        polished: Whether the bests need no search, unless one of the assignments beats them.
+        stop: (1,) another thread sets it to end the work early.
     """
     keep_small()
     for n in range(len(bundles)):
@@ -116,71 +127,97 @@ def recover(
             bests.rate[n], bests.assignment[n], bests.shares[n], bests.prices[n], bests.profits[n],
             bests.trial[n],
         )  # fmt: skip
-        users, subcarriers = len(scaled.weights), len(best.shares)
         improved = not polished
         for s in range(len(assignments)):
             copy_assignment(assignments[s], best.trial)
-            improved |= _attempt(scaled, best, table, labels[0], relays)
+            improved |= _attempt(scaled, best, scratch)
 
-        user_of, mac_of, visited = labels[0], labels[1], labels[2]
-        untried = subcarriers  # The single moves beyond these have failed on the present best.
+        untried = len(best.shares)
         while improved and best.rate[0] < good_enough[n] and not stop[0]:
             improved = False
-            # A move cannot gain more than it gains at today's prices, so most need no attempt.
             for s in range(len(assignments)):
-                other = assignments[s]
-                for i in range(subcarriers):
-                    mac_of[best.assignment[PAIRING, i]], visited[i] = i, 0
-                for start in range(subcarriers):
-                    i, count, differs, gain = start, 0, False, 0.0
-                    while not visited[i]:
-                        j, u, k = other[PAIRING, i], other[USER, i], other[RELAY, i]
-                        differs |= (
-                            (count > 0) | (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
-                        )
-                        best.trial[PAIRING, i], best.trial[USER, i], best.trial[RELAY, i] = j, u, k
-                        load(table, count, scaled, i, j, u, k, best.prices[k])
-                        visited[i], gain, count, i = 1, gain - best.profits[i], count + 1, mac_of[j]
-                    if differs and not stop[0]:
-                        buy_power(table, count)
-                        for c in range(count):
-                            gain += table[PROFIT, c]
-                        if gain > 0:
-                            improved |= _attempt(scaled, best, table, labels[0], relays)
-                        copy_assignment(best.assignment, best.trial)
+                improved |= _borrow_cycles(scaled, best, assignments[s], scratch, stop)
+            untried = len(best.shares) if improved else untried
+            untried = _move_links(scaled, ceilings[n], best, untried, least_gain, scratch, stop)
+            improved |= untried > 0
 
-            end, untried = subcarriers if improved else untried, 0
-            for i in range(subcarriers):
-                if i >= end:
-                    break
-                for k in range(len(best.prices)):
-                    j, count = best.assignment[PAIRING, i], 0
-                    bar = best.profits[i] + least_gain * best.rate[0] / subcarriers
-                    for u in range(users):
-                        lead = first_gain(scaled, i, j, u, k) / best.prices[k]
-                        differs = (u != best.trial[USER, i]) | (k != best.trial[RELAY, i])
-                        if differs and rough_bound(ceilings[n, u, k, i], lead) > bar:
-                            load(table, count, scaled, i, j, u, k, best.prices[k])
-                            user_of[count] = u
-                            count += 1
-                    if count == 0 or stop[0]:
-                        continue
-                    buy_power(table, count)
-                    top = 0
-                    for c in range(count):
-                        top = c if table[PROFIT, c] > table[PROFIT, top] else top
-                    if table[PROFIT, top] > bar:
-                        best.trial[USER, i], best.trial[RELAY, i] = user_of[top], k
-                        if _attempt(scaled, best, table, labels[0], relays):
-                            improved, end, untried = True, subcarriers, i + 1
+
+@section
+def _borrow_cycles(
+    scaled: ScaledProblem, best: Incumbent, other: Ints, scratch: Scratch, stop: Ints
+) -> bool:
+    """Try each cycle of the `other` assignment's pairs in the incumbent. Did any improve it?
+
+    When a MAC subcarrier takes its BC subcarrier from `other`, it displaces the one that has it
+    now. That one does the same, and so on back to the start, so the pairing stays one to one.
+    """
+    table, mac_of, visited = scratch.table, scratch.labels[1], scratch.labels[2]
+    trial, subcarriers, improved = best.trial, len(best.shares), False
+    for i in range(subcarriers):
+        mac_of[best.assignment[PAIRING, i]], visited[i] = i, 0
+    for start in range(subcarriers):
+        i, length, differs, gain = start, 0, False, 0.0
+        while not visited[i]:
+            j, u, k = other[PAIRING, i], other[USER, i], other[RELAY, i]
+            differs |= (length > 0) | (u != trial[USER, i]) | (k != trial[RELAY, i])
+            trial[PAIRING, i], trial[USER, i], trial[RELAY, i] = j, u, k
+            load(table, length, scaled, i, j, u, k, best.prices[k])
+            gain -= best.profits[i]
+            visited[i], length, i = 1, length + 1, mac_of[j]
+        if differs and not stop[0]:
+            buy_power(table, length)
+            for c in range(length):
+                gain += table[PROFIT, c]
+            if gain > 0:
+                improved |= _attempt(scaled, best, scratch)
+            copy_assignment(best.assignment, trial)
+    return improved
+
+
+@section
+def _move_links(
+    scaled: ScaledProblem, ceiling: Floats, best: Incumbent, untried: int, least_gain: float,
+    scratch: Scratch, stop: Ints,
+) -> int:  # fmt: skip
+    """Keep the pairing, and try each pair on each relay, with that relay's most profitable user.
+
+    Only the first `untried` pairs are looked at, since the others have failed on this incumbent.
+    A success makes the later ones worth a look again. Returns `untried` for the next call, which is
+    zero if nothing has improved.
+    """
+    table, user_of, trial = scratch.table, scratch.labels[0], best.trial
+    subcarriers, end, still_untried = len(best.shares), untried, 0
+    for i in range(subcarriers):
+        if i >= end:
+            break
+        for k in range(len(best.prices)):
+            j, count = best.assignment[PAIRING, i], 0
+            to_beat = best.profits[i] + least_gain * best.rate[0] / subcarriers
+            for u in range(len(scaled.weights)):
+                lead = first_gain(scaled, i, j, u, k) / best.prices[k]
+                differs = (u != trial[USER, i]) | (k != trial[RELAY, i])
+                if differs and rough_bound(ceiling[u, k, i], lead) > to_beat:
+                    load(table, count, scaled, i, j, u, k, best.prices[k])
+                    user_of[count] = u
+                    count += 1
+            if count == 0 or stop[0]:
+                continue
+            buy_power(table, count)
+            top = 0
+            for c in range(count):
+                top = c if table[PROFIT, c] > table[PROFIT, top] else top
+            if table[PROFIT, top] > to_beat:
+                trial[USER, i], trial[RELAY, i] = user_of[top], k
+                if _attempt(scaled, best, scratch):
+                    end, still_untried = subcarriers, i + 1
+    return still_untried
 
 
 @routine
-def _attempt(
-    scaled: ScaledProblem, best: Incumbent, table: Floats, relay: Ints, relays: Floats
-) -> bool:
-    """Give the trial its exact powers, and keep it if it is better. Then trial = best."""
+def _attempt(scaled: ScaledProblem, best: Incumbent, scratch: Scratch) -> bool:
+    """Water-fill the trial, and make it the incumbent if it is better. Else it is undone."""
     keep_small()
+    table, relay, relays = scratch.table, scratch.labels[0], scratch.relays
     trial, subcarriers = best.trial, len(best.shares)
     for i in range(subcarriers):
         relay[i] = trial[RELAY, i]
@@ -192,14 +229,14 @@ def _attempt(
     for i in range(subcarriers):
         rate += table[PROFIT, i] + table[PRICE, i] * table[POWER, i]
 
-    better = rate > best.rate[0] * (1.0 + 1e-11)
+    better = rate > best.rate[0] * (1.0 + _REAL_GAIN)
     if better:
         copy_assignment(trial, best.assignment)
         best.rate[0] = rate
         for i in range(subcarriers):
             best.shares[i], best.profits[i] = table[POWER, i], table[PROFIT, i]
         for k in range(len(best.prices)):
-            best.prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * rate, 1e-300)
+            best.prices[k] = max(relays[RELAY_PRICE, k], LOWEST_PRICE * rate, nonzero(0.0))
     copy_assignment(best.assignment, trial)
     return better
 

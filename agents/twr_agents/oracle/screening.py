@@ -13,10 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from twr_agents.oracle.power import fall_of
 from twr_gym.numerics import Singles, inlined, routine, single_log1p
 
 # With A, B, x and y below this, nothing that a tight bound rests on overflows in float32.
 SINGLE_RANGE = 1e11
+# Added to a positive bound, it keeps float32 from rounding that down to zero.
+SINGLE_FLOOR = 1e-37
 
 # Each is several times the most that float32 loses of a rate, and of a square root near 1.
 _RATE_MARGIN, _ROOT_MARGIN = np.float32(1 + 4e-6), np.float32(4e-6)
@@ -58,8 +61,8 @@ def fill_tight_bounds(
             # The step of `buy_power`, over one denominator. An overflow only ends the climb early.
             up, down = own_x * (down_near * down_far), own_y * (up_near * up_far)
             under, gain = (up_near * up_far) * (down_near * down_far), a * up + b * down
-            fall = a * up * up * (up_far + (_ONE + a) * up_near)
-            fall += b * down * down * (down_far + (_ONE + b) * down_near)
+            fall = fall_of(a, up, up_near, up_far, _ONE)
+            fall += fall_of(b, down, down_near, down_far, _ONE)
             step = _TWO * gain * (np.sqrt(gain * under) - under) / fall
             step = step if (step > _ZERO) & (step < _TWO) else _ZERO
             power[j] = p + step

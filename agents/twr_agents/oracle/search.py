@@ -11,7 +11,7 @@ import numpy as np
 
 from twr_agents.oracle.dual import dual_function
 from twr_agents.oracle.mixing import Mixer, mix
-from twr_agents.oracle.power import LOWEST_PRICE, RELAY_PRICE
+from twr_agents.oracle.power import LAST_RESORT_PRICE, LOWEST_PRICE, RELAY_PRICE
 from twr_agents.oracle.pricing import Allowed
 from twr_agents.oracle.recovery import Incumbent, copy_assignment
 from twr_agents.oracle.scaled import Limits, ScaledProblem, pick
@@ -65,12 +65,11 @@ def begin(state: Searches, start: Incumbent, user_weights: Floats) -> None:
     keep_small()
     for n in range(len(state.bound)):
         # A relay that the start leaves idle has no price yet, and would outbid all the others.
-        # The second floor keeps powers finite after a start that is worth nothing.
         floor = 0.0
         for price in start.prices[n]:
             floor = max(floor, 0.1 * price)
         for weight in user_weights[n]:
-            floor = max(floor, 1e-50 * weight)
+            floor = max(floor, LAST_RESORT_PRICE * weight)
         for k in range(state.prices.shape[1]):
             state.prices[n, k] = state.best_prices[n, k] = max(start.prices[n, k], floor)
         for i in range(state.rent.shape[1]):
@@ -162,5 +161,7 @@ def search(
 
 @inlined
 def _has_ended(bound: float, lower: float, cutoff: float, precision: float) -> bool:
+    if bound == np.inf:  # Before the first pass.
+        return False
     out_of_reach = (cutoff > 0) & (bound - lower < 0.5 * (lower - cutoff))
     return (bound <= cutoff) | (bound - lower <= precision * lower) | out_of_reach

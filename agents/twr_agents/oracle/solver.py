@@ -114,7 +114,8 @@ class Solver:
         """One exact pass at (batch, K) prices: the dual function, and the assignments."""
         state, passes = self.state, int(self.state.passes.max())
         state.prices[:], state.size[:], state.passes[:] = prices, 0, passes
-        state.bound[:] = state.lower[:] = np.inf
+        state.bound[:] = np.inf  # So the search makes its pass, whose result becomes the bound.
+        state.lower[:] = np.inf  # A pass may overstate by a share of its lead over this: by none.
         self._call(self._everything, 0.0, 0.0, passes, passes + 1)
         return state.bound.copy(), state.assignments[:, 0].copy()
 
@@ -187,6 +188,6 @@ class Solver:
         state = self.state
         recover(
             self.scaled, self.limits.ceiling, state.assignments, state.size, self.best,
-            state.bound * (1 - accepted_gap), 0.0, polished, *self.scratch, self.watch.stop,
+            state.bound * (1 - accepted_gap), 0.0, polished, self.scratch, self.watch.stop,
         )  # fmt: skip
         self.watch.check()

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from twr_agents.oracle.power import LOWEST_PRICE, POWER
-from twr_agents.oracle.pricing import price_assignment
+from twr_agents.oracle.power import LOWEST_PRICE
+from twr_agents.oracle.purchases import shares_bought
 from twr_agents.oracle.recovery import refined
-from twr_agents.oracle.scaled import RELAY, ScaledProblem, pick
+from twr_agents.oracle.scaled import RELAY
 from twr_agents.oracle.solver import Solver
-from twr_gym.numerics import Floats, Ints, kernel
 
 _MAX_PASSES = 300
 
@@ -22,7 +21,7 @@ def descend_by_subgradient(solver: Solver, precision: float) -> list[float]:
 
     It takes a batch of one, and returns the dual function at each pass.
     """
-    start, table = solver.state.prices[0].copy(), solver.scratch.table
+    start = solver.state.prices[0].copy()
     prices, duals = start, []
     bound, best_prices, best_assignment = math.inf, start, solver.best.assignment
     while solver.passes < _MAX_PASSES:
@@ -31,8 +30,7 @@ def descend_by_subgradient(solver: Solver, precision: float) -> list[float]:
         if dual < bound:
             bound, best_prices, best_assignment = dual, prices, assignment
         solver.report(bound)
-        _buy(solver.scaled, assignment[0], prices, table)
-        demand = table[POWER, : assignment.shape[2]]
+        (demand,) = shares_bought(solver, assignment, prices[None])
         imbalance = 1.0 - np.bincount(assignment[0, RELAY], demand, len(prices))
         settled = np.abs(imbalance) @ prices <= precision * dual and imbalance.min() > -1
         if settled or solver.is_exhausted:
@@ -42,8 +40,3 @@ def descend_by_subgradient(solver: Solver, precision: float) -> list[float]:
     solver.state.bound[0], solver.state.best_prices[0] = bound, best_prices
     solver.best = refined(solver.scaled, solver.limits, best_assignment, solver.watch.stop)
     return duals
-
-
-@kernel
-def _buy(batch: ScaledProblem, assignment: Ints, prices: Floats, table: Floats) -> None:
-    price_assignment(pick(batch, 0), assignment, prices, table)

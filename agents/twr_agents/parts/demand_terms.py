@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from twr_agents.parts.programme import Programme
-from twr_gym.numerics import Floats, Ints
+from twr_gym.numerics import Floats, Ints, nonzero
 
 # The chords that stand for a logarithm in the programme span these multiples of a likely total.
 _CHORDS = np.geomspace(1e-3, 1e2, 200)
@@ -110,7 +110,7 @@ class Logarithmic(Demand):
         return np.broadcast_to(rows, self.first_weights.shape)
 
     def surplus(self, weights: Floats) -> float:
-        weight = np.maximum(weights.min(axis=0), 1e-300)
+        weight = nonzero(np.maximum(weights.min(axis=0), 0))
         total = np.maximum(self._priority / weight, self._initial)
         utility = self._priority * np.log(total / self._initial)
         return float(np.sum(utility - weight * (total - self._initial)))

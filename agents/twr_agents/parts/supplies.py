@@ -8,7 +8,7 @@ import twr_agents.parts.energy_terms as terms
 from twr_agents.parts.future import Future, Surprise
 from twr_gym import Scenario
 from twr_gym.engine import Layout
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero
 from twr_gym.physics import from_db
 
 # What the built-in source gives while it is on, in slots of its mean, and its chance of staying on.
@@ -105,8 +105,8 @@ class Batteries(Mains):
 
     def kept_share(self, fields: dict[str, Floats], kept: Floats, mean: Floats) -> Floats:
         """It falls smoothly near the brim, where a good plan often stops."""
-        room = self.capacity - fields["harvesting"] / self.harvests.mean - kept / (mean + 1e-300)
-        return np.clip(0.5 + room / (0.03 * self.capacity + 1e-300), 0, 1)
+        room = self.capacity - fields["harvesting"] / self.harvests.mean - kept / nonzero(mean)
+        return np.clip(0.5 + room / nonzero(0.03 * self.capacity), 0, 1)
 
     def read(self, fields: dict[str, Floats], memory: Floats, is_new: Any) -> Reading:
         mean, is_on = self._mean_harvest(fields, memory), fields["harvesting"]

@@ -6,7 +6,7 @@ pass of the oracle, and the errors are alike in the slots between which a plan c
 
 import numpy as np
 
-from twr_gym.numerics import Bools, Floats, kernel
+from twr_gym.numerics import Bools, Floats, kernel, nonzero_with_room
 from twr_gym.physics import BITS_PER_NAT, two_way_snr
 
 # A price is of a slot of the mean harvest, over the episode's first rate. A weight is over the
@@ -48,7 +48,7 @@ def crossing(excess: Floats, values: Floats) -> Floats:
     above = np.clip((excess <= 0).sum(axis=1), 1, excess.shape[1] - 1)
     ends = np.arange(len(excess)), np.stack([above - 1, above])
     (low, high), (first, second) = excess[ends], np.broadcast_to(values, excess.shape)[ends]
-    return first + (second - first) * np.clip(-low / (high - low + 1e-200), 0, 1)
+    return first + (second - first) * np.clip(-low / nonzero_with_room(high - low), 0, 1)
 
 
 @kernel

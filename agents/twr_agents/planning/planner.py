@@ -9,7 +9,7 @@ from twr_agents.control import Controls, Reader, Situation
 from twr_agents.planning.curves import PRICES, WEIGHTS, crossing, link_rates, power_grid, trace
 from twr_agents.planning.programmes import worth_keeping, worth_serving
 from twr_gym import Scenario
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero
 
 # The rounds of answers in a slot, and the latest curves that a user's programme draws from.
 _ROUNDS, _DRAWS = 2, 16
@@ -54,7 +54,7 @@ class Planner:
     def __init__(self, scenario: Scenario) -> None:
         self.reader = Reader(scenario)
         weights = np.zeros(scenario.users) + scenario.weights
-        self._priorities = weights / (weights.max() + 1e-300)
+        self._priorities = weights / nonzero(weights.max())
         self._powers = power_grid(scenario.subcarriers, self.reader.supply.capacity)
         self._correlations = _gain_correlations(scenario)
         self._foreseen: Floats | None = None
@@ -93,13 +93,11 @@ class Planner:
         # weight is zero while its queue is empty, which is no reason to change the unit.
         market.top[:] = market.top * bool(demand.outputs)
         market.top[:] = np.maximum(market.top, fields["weights"].max(axis=1, keepdims=True))
-        priorities = fields["weights"] / (market.top + 1e-300)
+        priorities = fields["weights"] / nonzero(market.top)
         spent = self._agree(
             rates / market.unit[..., None, None, None], priorities, situation, market
         )
-        controls = Controls(
-            spent / (situation.charge + 1e-300), market.weights / (priorities + 1e-300)
-        )
+        controls = Controls(spent / nonzero(situation.charge), market.weights / nonzero(priorities))
         values = market.prices * market.unit * market.top, market.weights * market.top
         return Plan(controls, *values, situation), (*read, *market)
 

@@ -7,7 +7,7 @@ what it keeps, so a step back in time adds two curves, and needs no search.
 import numpy as np
 
 from twr_agents.planning.curves import PRICES, WEIGHTS
-from twr_gym.numerics import Floats, Ints, kernel, routine
+from twr_gym.numerics import Floats, Ints, kernel, nonzero, nonzero_with_room, routine
 
 # Charges and queues, as shares of the largest. Marginal values change fastest near zero.
 _CHARGES, _QUEUES = np.linspace(0, 1, 64) ** 2, np.linspace(0, 1, 32) ** 2
@@ -23,7 +23,7 @@ def worth_keeping(
         source: (envs, 4) from `Outlook.as_two_states`.
         slots: (envs,) how many of those slots there are.
     """
-    top = np.minimum(capacity, charge + source[:, 0] * slots)[:, None] + 1e-100
+    top = nonzero_with_room(np.minimum(capacity, charge + source[:, 0] * slots)[:, None])
     levels, kept = top * _CHARGES, np.empty((len(later), len(PRICES)))
     harvested = levels + source[:, :1]
     # The share of each level's cell in which a harvest does not overflow.
@@ -99,5 +99,5 @@ def _interpolate(at: Floats, xs: Floats, ys: Floats, out: Floats) -> None:
     for j in range(len(at)):
         while n + 1 < len(xs) and xs[n] <= at[j]:
             n += 1
-        part = (at[j] - xs[n - 1]) / (xs[n] - xs[n - 1] + 1e-300)
+        part = (at[j] - xs[n - 1]) / nonzero(xs[n] - xs[n - 1])
         out[j] = ys[n - 1] + min(max(part, 0.0), 1.0) * (ys[n] - ys[n - 1])

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from twr_agents.prediction.linear import LinearPredictor, Snapshots
 from twr_gym import Scenario
 from twr_gym.channels import first_after_a_join
-from twr_gym.numerics import Floats
+from twr_gym.numerics import Floats, nonzero, nonzero_with_room
 from twr_gym.physics import from_db
 
 # Each weight is fitted to at least so many independent values.
@@ -59,7 +59,7 @@ class FittedPredictor:
         """With the number of independent values that a link's spectrum is worth."""
         modes = np.fft.fft(swings, norm="ortho")
         white = (2 * self._noise + self._noise**2) / (1 + self._noise) ** 2
-        power = np.square(np.abs(modes)).mean(axis=(0, 1)) + 1e-100
+        power = nonzero_with_room(np.square(np.abs(modes)).mean(axis=(0, 1)))
         # A little less than Wiener's, since the filter in time cannot tell the modes apart.
         gain = np.maximum(1 - white / power, 0) ** 1.5
         return np.fft.ifft(gain * modes, norm="ortho").real, power.sum() ** 2 / (power**2).sum()
@@ -75,7 +75,7 @@ class FittedPredictor:
         affordable = held * series / (_VALUES_PER_WEIGHT + series)
         order = max(1, min(_LONGEST_FILTER, round(affordable), held - 1))
         windows = sliding_window_view(products, (order + 1, order + 1)).diagonal().sum(axis=-1)
-        windows = (windows + windows[::-1, ::-1]) / (windows[0, 0] + windows[-1, -1] + 1e-300)
+        windows = (windows + windows[::-1, ::-1]) / nonzero(windows[0, 0] + windows[-1, -1])
         ridge = _RIDGE / (series * (held - order)) * np.eye(order)
         one_step = np.linalg.solve(windows[1:, 1:] + ridge, windows[1:, 0])
 

@@ -26,6 +26,7 @@ from twr_agents.recipes.learner import Learner, Setup
 from twr_agents.recipes.task_variety import ranges_of, varied_task
 from twr_gym import Scenario
 from twr_gym.engine import Simulator
+from twr_gym.numerics import nonzero
 
 # An update has so many rounds of pairs. With --vary, every second round is on another task.
 _ROUNDS, _PAIRS, _SPREAD, _PEAK_RATES = 2, 8, 0.05, {"correction": 0.01, "control": 0.02}
@@ -78,8 +79,8 @@ class EvolutionLearner(Learner):
         scores = play_out(self._trying(tries, scenario), self._episodes(scenario, 2))
         plus, minus = torch.as_tensor(scores[scenario.task.metrics[0].name]).view(2, _PAIRS)
         # Relative, since placements differ tenfold in rate.
-        leads = (plus - minus) / (plus.abs() + minus.abs() + 1e-300)
-        leads /= leads.square().mean().sqrt() + 1e-300
+        leads = (plus - minus) / nonzero(plus.abs() + minus.abs())
+        leads /= nonzero(leads.square().mean().sqrt())
         for name, parameter in parameters.items():
             gradient = -torch.tensordot(leads, noises[name], dims=1) / (_ROUNDS * _PAIRS)
             parameter.grad = gradient if parameter.grad is None else parameter.grad + gradient

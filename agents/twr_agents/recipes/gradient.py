@@ -6,6 +6,7 @@ from torch import Tensor
 from twr_agents.networks import Links, Proposal, soft_choices
 from twr_agents.recipes.direct import DirectLearner
 from twr_gym.engine import Decisions, Simulator
+from twr_gym.numerics import nonzero_single
 
 _POSSIBLE_TRUTHS = 16
 
@@ -21,7 +22,7 @@ class GradientLearner(DirectLearner):
         if proposal.revise:  # The relaxation has only the first bids.
             rates.append(rate_of_pairs(proposal, best, possible or truth))
         if possible is None:
-            return -(torch.stack(rates) + 1e-30).log().sum(dim=0).mean()
+            return -nonzero_single(torch.stack(rates)).log().sum(dim=0).mean()
         # A log would make the agent wary of luck, and it is the mean rate that counts.
         return -(
             torch.stack(rates).sum(dim=0) / (proposal.scale * simulator.scenario.subcarriers)

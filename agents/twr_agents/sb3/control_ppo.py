@@ -6,7 +6,7 @@ from torch import Tensor
 
 from twr_agents.control import Controls, Reader, Situation, summary_parts
 from twr_agents.networks import ControlNet
-from twr_agents.sb3.groups import leads_in_groups
+from twr_agents.sb3.groups import discounted_returns, leads_in_groups
 from twr_gym.numerics import Floats
 
 # The noise on the logit of a share and on the log of a weight.
@@ -54,9 +54,7 @@ class ControlPPO:
         """From the tries that have had their rewards."""
         if not (count := len(self._rewards)):
             return
-        returns = np.array(self._rewards)
-        for slot in reversed(range(len(returns) - 1)):
-            returns[slot] += discount * returns[slot + 1]
+        returns = discounted_returns(np.array(self._rewards), [discount] * (count - 1))
         leads = torch.as_tensor(leads_in_groups(returns, group).ravel())
         advantages = leads / (leads.std() + 1e-12)
         means, tried, has_effect, *parts = map(torch.cat, zip(*self._tries[:count], strict=True))

@@ -20,6 +20,14 @@ def seed_in_groups(env: VecEnv, first_seed: int, group: int) -> None:
     env.unwrapped._seeds = [first_seed + number // group for number in range(env.num_envs)]
 
 
+def discounted_returns(rewards: np.ndarray, discounts: Any) -> np.ndarray:
+    """(steps, envs) the rewards to come. `discounts` has one entry for each step but the last."""
+    returns = rewards.copy()
+    for step in reversed(range(len(returns) - 1)):
+        returns[step] += discounts[step] * returns[step + 1]
+    return returns
+
+
 def leads_in_groups(values: np.ndarray, group: int, standardised: bool = False) -> np.ndarray:
     """Each value less the mean of its run of `group`, along the last axis."""
     grouped = values.reshape(-1, group)
@@ -48,10 +56,8 @@ class GroupedRolloutBuffer(RolloutBuffer):
                 "on other envs than its own.",
                 stacklevel=2,
             )
-        self.returns = self.rewards.copy()
-        for step in reversed(range(self.buffer_size - 1)):
-            goes_on = 1 - self.episode_starts[step + 1]
-            self.returns[step] += self.gamma * self.gae_lambda * goes_on * self.returns[step + 1]
+        discounts = self.gamma * self.gae_lambda * (1 - self.episode_starts[1:])
+        self.returns = discounted_returns(self.rewards, discounts)
         self.advantages = leads_in_groups(self.returns, self.group, standardised=True)
 
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:

@@ -3,12 +3,14 @@
 import functools
 import inspect
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from twr_gym.loading import READING_OPTIONS, load_problems
 from twr_gym.paths import user_path
 from twr_gym.registration import DEFAULT_ENV_ID, PRESETS
 
@@ -38,42 +40,26 @@ Keywords = Annotated[
 Channels = Annotated[Path | None, path_option("FILE", f"Your own channels: {FILE_KINDS}.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
-_FILE_OPTIONS = {
-    "bs_variable": "The base station's array, if not h or bs_gain.",
-    "ms_variable": "The users' array, if not f or ms_gain.",
-    "axes": "The users' array's axes in order, such as subcarrier,relay,user,instance.",
-    "unit": "gain (linear power), db or coefficient.",
-    "sheet": "The workbook's sheet, if several hold channels.",
-    "decimal": "A table's decimal mark, if its values leave that open.",
-    "bs_node": "What a table's column node calls the base station, if not bs.",
-}
-_FILE_FLAGS = {"drop_missing": "Leave out the instances that lack a value or are empty."}
-_NOISE_OPTIONS = {
-    "noise_power_db": "The noise on one subcarrier, in the unit of the powers, such as dBm.",
-    "noise_density_db": "In its place, the noise in one hertz, such as -174 for dBm.",
-    "noise_figure_db": "The receivers' noise figure, which adds to the density.",
-    "subcarrier_spacing_khz": "The width of a subcarrier. With it, rates are also given in Mbit/s.",
-}
+
+def _reading_option(name: str) -> inspect.Parameter:
+    """A keyword of `load_problems`, with its type and the help in its docstring."""
+    stated = str(load_problems.__annotations__[name])
+    kind: Any = float if "float" in stated else bool if "bool" in stated else str
+    found = re.search(rf"(?s)\n +{name}: (.*?)\n +\w+: ", load_problems.__doc__ or "")
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        help=" ".join(found[1].replace("``", "").split()) if found else None,
+        rich_help_panel="A file's units" if kind is float else "Reading a file",
+    )
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the reader's options to a command. Those that are given reach its ``**reading``."""
-    groups = (
-        ("Reading a file", str, _FILE_OPTIONS),
-        ("Reading a file", bool, _FILE_FLAGS),
-        ("A file's units", float, _NOISE_OPTIONS),
-    )
-    added = [
-        inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None,
-            annotation=Annotated[
-                kind | None,
-                typer.Option(f"--{name.replace('_', '-')}", help=text, rich_help_panel=panel),
-            ],
-        )
-        for panel, kind, texts in groups
-        for name, text in texts.items()
-    ]  # fmt: skip
+    added = list(map(_reading_option, READING_OPTIONS))
 
     @functools.wraps(command)
     def with_options(**given: Any) -> None:

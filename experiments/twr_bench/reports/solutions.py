@@ -1,7 +1,6 @@
 """The oracle's solutions as text, JSON, CSV, a MAT file and pictures."""
 
 import io
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from twr_bench.reports.escaping import csv_text, visible
 from twr_gym import Problem, Scenario
 from twr_gym.labels import Label, Labels
 from twr_gym.loading import Contents
-from twr_gym.physics import mbit_s
+from twr_gym.physics import mbit_s, to_db
 from twr_gym.rendering import Scene, as_text
 
 PLOTS = (".png", ".svg", ".pdf")
@@ -41,7 +40,7 @@ class Answers:
             own = {"pairing": labels.subcarriers, "user": labels.users, "relay": labels.relays}
             record |= {f"{name}_label": [own[name][n] for n in record[name]] for name in own}
             if self.contents.is_physical:
-                record["power_db"] = [10 * math.log10(p) if p else None for p in record["power"]]
+                record["power_db"] = [float(to_db(p)) if p else None for p in record["power"]]
             if spacing:
                 record |= {f"{name}_mbit_s": mbit_s(record[name], spacing) for name in _TOTALS[:2]}
             yield record
