@@ -89,6 +89,26 @@ def test_a_table_that_is_mostly_unused_is_refused(csv):
 
 
 @pytest.mark.parametrize(
+    "titles", ["995MHz 999MHz 1GHz 1.1GHz", "x2412 x2412_5 x2413 x2414", "sc_m1 sc_0 sc_1 sc_2"]
+)
+def test_subcarriers_in_two_spellings_are_refused(csv, titles):
+    with pytest.raises(ValueError, match="some of its numbers would not be read"):
+        load_problems(csv(wide(titles.split())))
+
+
+def test_phases_and_positions_may_outnumber_the_channels(csv):
+    for (header, *body), more in (
+        (
+            wide([f"db_{n}" for n in range(4)]),
+            [f"{a}_{n}" for a in ("phase", "q") for n in range(4)],
+        ),
+        (table(H, F), ["x1", "y1", "z1", "x2", "y2", "z2"]),
+    ):
+        rows = [header + more, *([*row, *range(len(more))] for row in body)]
+        assert_holds(load_problems(csv(rows)), H, F)
+
+
+@pytest.mark.parametrize(
     "times",
     [
         "-0.5|0|0.25|10",
@@ -102,6 +122,10 @@ def test_a_table_that_is_mostly_unused_is_refused(csv):
         "2024-10-27T02:30+02:00|2024-10-27T02:59+02:00|2024-10-27T02:00+01:00|2024-10-27T02:31+01:00",
         "500us|900 ms|1s|1.5 s",
         "run1.1|run1.2|run1.10|run2.1",
+        "2024.01.01 00:00:00|2024.01.01 00:00:00.05|2024.01.01 00:00:00.1|2024.01.02 00:00:00",
+        "1700000000.0|1700000000.000000001|1700000000.000000002|1700000000.1",
+        "50 μs|900 msec|1 sec|1 min",
+        "02:00|08:00|12:00|22:00",
         "v1.2.9|v1.2.10|v1.9.0|v1.10.0",
     ],
 )
@@ -121,8 +145,10 @@ def test_a_clock_may_pass_midnight_and_a_local_date_is_doubted(csv):
 
     assert_holds(load_problems(at("23:59:59.5", "00:00:00.5")), H, F)
     assert_holds(load_problems(at("30/01/2024", "31/01/2024")), H, F)
-    with pytest.warns(UserWarning, match="'31/01/2024' may not be that of time"):
-        load_problems(at("31/01/2024", "01/02/2024"))
+    assert_holds(load_problems(at("run1.9", "run1.10")), H, F)
+    for times in (("31/01/2024", "01/02/2024"), ("Jan 31 23:59:59", "Feb 1 00:00:00")):
+        with pytest.warns(UserWarning, match=f"'{times[0]}' may not be that of time"):
+            load_problems(at(*times))
 
 
 @pytest.mark.parametrize("delimiter", [" ", ","])
@@ -156,6 +182,16 @@ def test_integer_parts(tmp_path, hdf5, csv, fields):
         assert_holds(load_problems(path), h, f)
 
 
+def test_attributes_apply_to_both_integer_parts(hdf5):
+    parts = np.random.default_rng(0).integers(100, 160, (2, 4, 2, 4, 2), "u1")
+    parts[0, 1, 0, 0] = 255
+    stored = parts.view([("r", "u1"), ("i", "u1")])[..., 0]
+    path = hdf5(stored[:, 0], stored[:, 1:], {"add_offset": -128, "_FillValue": 255})
+    expected = (parts[1:] - 128.0) @ [1, 1j]
+    with pytest.warns(UserWarning, match="left out 1 of 2"):
+        assert_holds(load_problems(path, drop_missing=True), expected[:, 0], expected[:, 1:])
+
+
 def test_a_scale_an_offset_and_a_unit_for_each_array(hdf5):
     counts = np.round((db(F) + 100) / 0.01).astype("u2")
     packing = {"scale_factor": 0.01, "add_offset": -100, "units": "dB", "antenna": "dipole"}
@@ -177,13 +213,18 @@ def test_a_scale_of_no_convention_is_pointed_out(hdf5):
 
 @pytest.mark.parametrize(
     ("attributes", "options"),
-    [({"missing_value": [-1, 1e20]}, {}), ({"fill_value": 1e20}, {}), ({}, {"fillvalue": 1e20})],
+    [
+        ({"valid_range": [0, 99]}, {}),
+        ({"missing_value": [-1, 1e20]}, {}),
+        ({"fill_value": 1e20}, {}),
+        ({}, {"fillvalue": 1e20}),
+    ],
 )
 def test_a_fill_value_is_a_missing_value(hdf5, attributes, options):
     h, f = (abs(z).astype("f4") for z in (H, F))
     f[0, 1, 1, 2] = 1e20
     path = hdf5(h, f, attributes, **options)
-    with pytest.raises(ValueError, match=r"f\[0, 1, 1, 2\] is nan"):
+    with pytest.raises(ValueError, match=r"f\[0, 1, 1, 2\], stored as 1e\+20, is nan"):
         load_problems(path, unit="coefficient")
     with pytest.warns(UserWarning, match="left out 1 of 2"):
         problems = load_problems(path, unit="coefficient", drop_missing=True)
@@ -206,7 +247,7 @@ def test_the_names_of_axes_decide_between_equal_lengths(hdf5, bs, ms):
             for dimension, label in zip(file[name].dims, labels.split(), strict=True):
                 dimension.label = label
     assert_holds(load_problems(path), h, f)
-    with pytest.warns(UserWarning, match="the file names its axes"):
+    with pytest.warns(UserWarning, match="the names of its axes suggest"):
         load_problems(path, axes="instance,user,relay,subcarrier")
 
 
@@ -218,6 +259,9 @@ def test_time_steps_beside_a_batch_are_slots(hdf5, sizes):
     with pytest.raises(ValueError, match="--axes instance,relay,user,slot,subcarrier"):
         load_problems(path)
     assert_holds(load_problems(path, axes="instance,relay,user,slot,subcarrier"), h, f)
+
+    one = hdf5(*(np.einsum("bturs->bruts", z[:1])[:, :, None, :, None] for z in runs))
+    assert_holds(load_problems(one, axes="instance,relay,user,slot,subcarrier"), h[:5], f[:5])
 
     names = {"dims": "time, batch, relay, freq"}, {"dims": "time, batch, user, relay, freq"}
     path = hdf5(runs[0][:, :, 0].swapaxes(0, 1), runs[1].swapaxes(0, 1), *names)

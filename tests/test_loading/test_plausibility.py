@@ -53,17 +53,19 @@ def test_two_marks_in_a_link_that_is_weaker_than_the_others(load):
         load(1e6 * h, f)
 
 
-@pytest.mark.parametrize("unit", ["gain", "db"])
-def test_instances_that_were_never_written(load, unit):
+def test_instances_that_were_never_written(load):
     h, f = gains(SIZES[1])
-    h[[0, 3, 4]] = f[[0, 3, 4]] = 0
-    with pytest.warns(UserWarning, match="instances 0, 3 to 4 are empty"):
-        load(h, f, unit)
-    with pytest.warns(UserWarning, match="left out 3 of 6"):
-        assert len(load(h, f, unit, drop_missing=True)) == 3
+    h[[0, 4, 5]] = f[[0, 3, 4, 5]] = 0
+    with pytest.warns(UserWarning, match="instances 0, 3 to 5 are empty"):
+        load(h, f)
+    with pytest.warns(
+        UserWarning, match="left out 2 of 6 .* 4 to 5"
+    ):  # The first is flat, at 0 dB.
+        assert len(load(h, f, "db", drop_missing=True)) == 4
 
 
 @pytest.mark.parametrize("sizes", SIZES[1::2], ids=str)
+@pytest.mark.filterwarnings("ignore:.*never written")
 def test_values_that_were_rounded_away(load, sizes):
     h, f = coefficients(*sizes)
     for arrays, unit, noise in (
@@ -87,6 +89,8 @@ def test_a_strong_physical_link_is_no_news(load):
     h, f = gains(SIZES[-1])
     powers = {"bs_power_db": 46, "ms_power_db": 23, "relay_power_db": 30}
     assert len(load(1e-5 * h, 1e-8 * f, noise_power_db=-125, **powers)) == 3
+    h, f = gains((1, 4, 1, 2))
+    assert len(load(1e-5 * h, 1e-12 * f, noise_power_db=-125, **powers)) == 1
 
 
 @pytest.mark.parametrize("env_id", PRESETS)

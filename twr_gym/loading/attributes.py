@@ -5,6 +5,7 @@ attributes that it uses out of the file's variables, so that the rest can be nam
 """
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from twr_gym.loading.axes import PARTS
 from twr_gym.loading.containers import Leaf, Variables
 from twr_gym.loading.faults import FileProblem
 from twr_gym.loading.gains import unit_named
-from twr_gym.loading.header import plain
+from twr_gym.loading.numerals import plain
 
 _ROLES = {
-    "instance": "instance|batch|sample|reali[sz]ation|drop|episode|run|trial",
+    "instance": "instance|batch|reali[sz]ation|drop|episode|run|trial",
     "slot": "slot|t|time|(time)?step|(ofdm)?symbol|snapshot|packet|frame",
     "user": "user|ue|ms|mobile",
     "relay": "relay|rn",
@@ -24,28 +25,38 @@ _ROLES = {
 }
 
 
-def unpacked(name: str, values: np.ndarray, variables: Variables, doubts: list[str]) -> np.ndarray:
-    """With NaN for each fill value, which is of the stored type, and then scaled and offset."""
-    for key in ("fillvalue|missingvalue|nodata", "scalefactor", "addoffset"):
-        for leaf in _attributes(name, key, variables):
-            if leaf.fault or (leaf.read().size != 1 and "fill" not in key):
+def unpacked(name: str, stored: np.ndarray, variables: Variables, doubts: list[str]) -> np.ndarray:
+    """With NaN for each fill value or invalid one, and then scaled and offset."""
+
+    def taken(keys: str, count: int | None = 1) -> Iterator[np.ndarray]:
+        for leaf in _attributes(name, keys, variables):
+            if leaf.fault or count not in (None, leaf.read().size):
                 raise FileProblem(f"{leaf.name!r} must be a number; correct it, or remove it.")
-            numbers = variables.pop(leaf.name)[0].read().ravel()
-            if "fill" in key:
-                fills = numbers.astype(values.dtype) if values.dtype.kind == "f" else numbers
-                values = np.where(np.isin(values, fills), np.nan, values)
-            else:
-                apply = np.multiply if key == "scalefactor" else np.add
-                values = apply(values, numbers.astype(np.float64))
-    doubts += [
-        f"{leaf.name!r} is not applied. If it changes the values, apply it before saving, or give "
-        "it to each array as scale_factor or add_offset."
-        for owner in (name, name.rpartition(".")[0])
-        for leaf in _attributes(
-            owner, "scal(e|ing)(factor)?|(add)?offset|slope|unsigned", variables
+            yield variables.pop(leaf.name)[0].read().ravel()
+
+    values, each_part = stored, 1 + 1j if np.iscomplexobj(stored) else 1
+    for fills in taken("fillvalue|missingvalue|nodata", None):
+        fills = fills.astype(stored.dtype) if stored.dtype.kind == "f" else fills
+        values = np.where(np.isin(stored, [fills, fills * each_part]), np.nan, values)
+    for least, most in taken("validrange", 2):
+        values = np.where((stored.real < least) | (stored.real > most), np.nan, values)
+    for scale in taken("scalefactor"):
+        values = values * scale.astype(np.float64)
+    for offset in taken("addoffset"):
+        values = values + offset.astype(np.float64) * each_part
+    group = name[: name.rfind(".") + 1]
+    owners = "|".join(map(re.escape, (f"{name}@", f"{group[:-1]}@")))
+    for other, (leaf, *_) in variables.items():
+        is_unclear = re.fullmatch(f"(?i)({owners})_?(scale|scaling|offset|slope|unsigned)", other)
+        is_astray = re.fullmatch(
+            f"(?i)({owners}|{re.escape(group)})(scale_factor|add_offset)", other
         )
-        if leaf.fault or (leaf.read() != ("offset" not in leaf.name.lower())).any()
-    ]
+        neutral = 0 if "offset" in other.lower() else 1
+        if (is_unclear or is_astray) and (leaf.fault or (leaf.read() != neutral).any()):
+            doubts.append(
+                f"{other!r} is not applied. If it changes the values, apply it before saving, or "
+                "give it to each array as an attribute scale_factor or add_offset."
+            )
     return values
 
 

@@ -59,7 +59,9 @@ class Shapes(NamedTuple):
         return ["instance" if role == "slot" and is_alone else role for role in roles]
 
     def admit(self, layout: "Layout") -> bool:
-        return all(r in ("", axis) for r, axis in zip(self.roles, layout.meaning, strict=False))
+        alone = {} if "instance" in layout.meaning else {"slot": "instance"}
+        pairs = zip(self.roles, layout.meaning, strict=False)
+        return all(role in ("", alone.get(axis, axis)) for role, axis in pairs)
 
     def __str__(self) -> str:
         return f"{self.names[0]!r} has shape {self.bs} and {self.names[1]!r} {self.ms}"
@@ -136,7 +138,7 @@ def choose_layout(shapes: Shapes, axes: str | None, doubts: list[str]) -> Layout
         layout = _by_shape(shapes, named, doubts)
     if not shapes.admit(layout):
         told, read = ",".join(shapes.axis_names), ",".join(layout.order)
-        doubts.append(f"the file names its axes {told}, but they are read as {read}.")
+        doubts.append(f"the names of its axes suggest {told}, but they are read as {read}.")
     return layout
 
 

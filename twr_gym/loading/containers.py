@@ -24,10 +24,9 @@ from twr_gym.loading.faults import (
     check_size,
     library_reads,
 )
-from twr_gym.loading.worker import as_numbers, holds_numbers
+from twr_gym.loading.worker import DAMAGED, TOO_LARGE, as_numbers, holds_numbers
 
 _WORKER_SECONDS = 120
-TOO_LARGE, DAMAGED = "large", "damaged: "
 
 
 class Leaf(NamedTuple):

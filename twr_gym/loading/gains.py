@@ -8,6 +8,7 @@ import numpy as np
 
 from twr_gym.labels import Labels, counted
 from twr_gym.loading.faults import DROP_THEM, FileProblem, option
+from twr_gym.loading.numerals import plain
 from twr_gym.numerics import Bools, Floats
 from twr_gym.physics import from_db
 
@@ -48,9 +49,15 @@ class Gains(NamedTuple):
 
     @property
     def are_empty(self) -> Bools:
-        """For each instance, whether it is stored as zeros, as one that was never written is."""
-        are_0_db = (self.links == 1).all(axis=(1, 2, 3)) & ("db" in self.units)
-        return ~self.links.any(axis=(1, 2, 3)) | (are_0_db & ~are_0_db.all())
+        """For each instance, whether it is stored as zeros, as one that was never written is.
+
+        A flat channel of 0 dB, or one array's zeros, may be meant. They count only at the end.
+        """
+        is_zero = (self.links == 0).all(axis=(2, 3))
+        signs = [is_zero[:, 0], is_zero[:, 1:].all(axis=1) & (len(self.labels.users) > 1)]
+        signs += [(self.links == 1).all(axis=(1, 2, 3))] if "db" in self.units else []
+        tails = [np.minimum.accumulate(sign[::-1])[::-1] & ~sign.all() for sign in signs]
+        return np.any([is_zero.all(axis=1), *tails], axis=0)
 
     def instances_in_words(self, chosen: Bools) -> str:
         """Such as "instances 2, 4 to 7"."""
@@ -67,7 +74,8 @@ class Gains(NamedTuple):
         missing = np.isnan(self.links).any(axis=(1, 2, 3)) | self.are_empty
         missing = missing.reshape(-1, self.slots).any(axis=1).repeat(self.slots)
         if missing.all():
-            raise FileProblem("no instance is left without the missing values; fill those in.")
+            fix = f"To see the first, leave {option('drop_missing')} out."
+            raise FileProblem(f"no instance is left, since each is empty or lacks a value. {fix}")
         if not missing.any():
             return self
         kept = np.flatnonzero(~missing).tolist()
@@ -85,8 +93,9 @@ class Gains(NamedTuple):
 
 def unit_named(word: str, expected: str) -> str:
     """The unit that a file's word means, or nothing. "Linear" fits any `expected` one but dB."""
-    word = re.sub(r"[\W_]", "", word.lower())
-    unit = next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), "")
+    unit = next(
+        (unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, plain(word))), ""
+    )
     return unit if unit != "linear" else "gain" if expected == "db" else expected
 
 

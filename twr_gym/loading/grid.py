@@ -15,10 +15,8 @@ from twr_gym.loading.sheets import Sheet
 from twr_gym.numerics import Floats, Ints
 
 _BASE_STATION = re.compile(r"(bs|base[ _-]?station|[ge]nb|[ge]nodeb|ap)[ _-]?[01]?", re.IGNORECASE)
-# A date that does not begin with its year, or has a clock of twelve hours.
-_DATE = re.compile(
-    r"(?i)\d\d?[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d\d|[a-z]{3,9} \d\d?,? \d{4}|.*\d ?[ap]m$"
-)
+# A clock or a date, unless the year comes first.
+_TIME = re.compile(r"(?!\D*\d{4})(.*\d:\d\d|\d\d?[-/. ]\w+[-/. ]\d\d|\w+ \d\d?,? \d{4})")
 
 
 def on_grid(
@@ -63,7 +61,7 @@ def _labels_and_keys(
     if name == "instance" and not isinstance(labels[0], int):
         if (seconds := seconds_of(list(map(str, labels)))) is not None:
             return labels, list(zip(seconds.tolist(), keys, strict=True))
-        if _DATE.match(labels[0]) and keys != sorted(keys):
+        if _TIME.match(labels[0]) and keys != sorted(keys):
             doubts.append(
                 f"the instances are put in the order of their text, which for {labels[0]!r:.40} "
                 "may not be that of time. Write them as in 2024-01-31T13:00:00."

@@ -7,11 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from twr_gym.loading.faults import FileProblem
+from twr_gym.loading.numerals import FULL_WIDTH, plain
 from twr_gym.loading.omissions import settings_named
 
 ROWS_BEFORE_HEADER = 100
-# East Asian keyboards type ASCII in these forms.
-FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 
 LABELS = ("instance", "node", "relay", "subcarrier")
 _VALUES = {"gain": "gain", "gaindb": "gain_db", "re": "re", "real": "re"}
@@ -113,10 +112,6 @@ def header_in(row: Sequence[str]) -> Header | None:
     kinds_found = {name for name, *_ in found}
     has_phase = any(map(_PHASE.fullmatch, kinds_found)) and not kinds_found & set(_AMPLITUDES)
     return Header(list(row), words, values, numbers if is_wide else [], has_phase)
-
-
-def plain(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell.translate(FULL_WIDTH).lower())
 
 
 def _numbered(cells: list[str]) -> Found:

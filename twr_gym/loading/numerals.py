@@ -10,6 +10,8 @@ import numpy as np
 from twr_gym.loading.faults import DROP_THEM, FileProblem, option
 
 BETWEEN_CELLS = "\0"
+# East Asian keyboards type ASCII in these forms.
+FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 MISSING = re.compile(r"|[-?]+|#?n/?a|nan|null|none|missing|#[\w/]+[!?]?", re.IGNORECASE)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "∞": "inf", "’": "'", "\u00a0": " ", "\u202f": " "})
 _ENDING_IN = {mark: re.compile(rf"(?<![\d.,])[\d.,]*[{mark}]\d*(?![\d.,])[eE]?") for mark in ".,"}
@@ -31,6 +33,11 @@ class Block(NamedTuple):
     lines: np.ndarray
     cells: str | np.ndarray
     mark: str | None = None
+
+
+def plain(cell: str) -> str:
+    """In lower case, without signs or spaces."""
+    return re.sub(r"[\W_]", "", cell.translate(FULL_WIDTH).lower())
 
 
 def decimal_mark(blocks: Iterable[Block], semicolons: bool) -> str:

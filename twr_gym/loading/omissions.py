@@ -7,6 +7,7 @@ import numpy as np
 
 from twr_gym.loading.faults import option
 from twr_gym.loading.gains import Others
+from twr_gym.loading.numerals import plain
 from twr_gym.loading.options import Noise, Reading
 from twr_gym.physics import from_db
 from twr_gym.scenario import Scenario
@@ -35,7 +36,7 @@ _UNIT = "(db[mw]?|m?w|watts?|lin|linear)?((per)?hz)?"
 
 def settings_named(name: str) -> tuple[str, ...]:
     """The options that do what a variable or column of this name seems meant to."""
-    parts = [re.sub(r"[\W_]", "", part) for part in re.split("[./@]", name.lower())]
+    parts = list(map(plain, re.split("[./@]", name)))
     for word in ("".join(parts[-2:]), parts[-1]):  # As in relay.power, or else params.power.
         for options, spelling in _SPELLINGS.items():
             if re.fullmatch(f"({spelling}){_UNIT}", word):

@@ -13,8 +13,9 @@ from twr_gym.loading.numerals import is_number, number
 from twr_gym.numerics import Floats
 
 _CLOCK = re.compile(r"(?i)(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?")
-_DURATION = re.compile(r"(?:t\w* ?[=_ ]? ?)?(-?\d+(?:\.\d+)?) ?([nuµm]?s|min|h)")
-_SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
+_DURATION = re.compile(r"(?:t\w* ?[=_ ]? ?)?(-?\d+(?:\.\d+)?) ?([nuµμm]?s|min|h)(?:ec)?")
+_SECONDS_IN = {"ns": 1e-9, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
+_SECONDS_IN |= dict.fromkeys(("us", "µs", "μs"), 1e-6)
 _DAY = 24 * 3600
 
 
@@ -26,6 +27,8 @@ def labels_of(cells: list[str], decimal: str) -> list[Label | None]:
     def label(cell: str) -> Label | None:
         if re.fullmatch(r"-?[0-9]+", cell):
             return int(cell) if len(cell.lstrip("-")) <= 18 else cell
+        if mark == "." and re.fullmatch(r"-?[0-9]+\.[0-9]*[1-9]", cell):
+            return cell  # With all its digits, which may count nanoseconds.
         with contextlib.suppress(ValueError, OverflowError):
             if not (value := number(cell, mark)).imag:  # J is a name.
                 is_whole = value.real.is_integer() and abs(value) < 2**53
@@ -39,11 +42,12 @@ def natural_keys(labels: list[Label], marks: str) -> list[Any]:
     """Numbers first, then names, with User 2 before User 10.
 
     After one of the `marks`, digits are a fraction, so t=0.05 comes before t=0.1. They are not
-    where that would make one label of two, or in a version such as 1.2.10.
+    in a version such as 1.2.10, where that would make one label of two, or where the file counts
+    on from run1.9 to run1.10.
     """
 
     def keys(digits: str) -> list[Any]:
-        split = re.compile(rf"((?:(?<!\w)-)?{digits})").split
+        split = re.compile(rf"((?:(?<!\w)-)?(?:{digits}))").split
         return [(0, label) if isinstance(label, int) else key(split, label) for label in labels]
 
     def key(split: Any, label: str) -> tuple[Any, ...]:
@@ -53,9 +57,11 @@ def natural_keys(labels: list[Label], marks: str) -> list[Any]:
         return 1, *(Decimal(p.replace(",", ".")) if n % 2 else p.strip(" _-") for n, p in parts)
 
     whole = keys("[0-9]+")
-    if not marks or any(re.search(rf"[{marks}]\d+[{marks}]\d", str(label)) for label in labels):
+    is_time = any(re.search(rf"(?i)^t|:|[{marks}.]0\d", str(label)) for label in labels)
+    if not marks or (whole == sorted(whole) and not is_time):
         return whole
-    fractions = keys(rf"[0-9]+(?:[{marks}][0-9]+)?(?:e[-+][0-9]{{1,3}})?")
+    fraction = rf"(?<!\d[{marks}])[0-9]+[{marks}][0-9]+(?![{marks}]?\d)"
+    fractions = keys(rf"(?:{fraction}|[0-9]+)(?:e[-+][0-9]{{1,3}})?")
     return fractions if len(set(fractions)) >= len(set(whole)) else whole
 
 
@@ -72,7 +78,8 @@ def seconds_of(stamps: list[str]) -> Floats | None:
     hours = [int(m[1]) % 12 + 12 * (m[4].lower() == "pm") if m[4] else int(m[1]) for m in found]
     seconds = 3600 * np.array(hours) + [60 * int(m[2]) + float(m[3] or 0) for m in found]
     past_midnight = np.unwrap(seconds, period=_DAY)
-    return past_midnight if (np.diff(past_midnight) >= 0).all() else seconds
+    steps = np.diff(past_midnight)
+    return past_midnight if ((steps >= 0) & (steps <= _DAY / 4)).all() else seconds
 
 
 def _if_finite(value: float) -> str | None:

@@ -21,7 +21,7 @@ def implausible(gains: Gains, powers: list[Floats], noise: Noise) -> list[str]:
     are_empty, doubts = gains.are_empty, []
     if are_empty.any():
         which = f"{gains.instances_in_words(are_empty)} {'are' if are_empty.sum() > 1 else 'is'}"
-        doubts.append(f"{which} empty: all zero, as if never written. Check the file{DROP_THEM}.")
+        doubts.append(f"{which} empty: zeros, as if never written. Check the file{DROP_THEM}.")
     if are_empty.all():
         return doubts
     sample = gains.links[np.flatnonzero(~are_empty)[:: 1 + gains.links.size // 2**18]]
@@ -69,16 +69,17 @@ def _too_weak(links: Floats, powers: list[Floats], noise: Noise) -> list[str]:
 
 
 def _lone_value(gains: Gains) -> list[str]:
-    """A value or two far above the rest of their link, or of the file if links are short."""
-    is_short = gains.links.shape[-1] < 4
-    groups = gains.links.reshape(-1, gains.links.size if is_short else gains.links.shape[-1])
-    top = np.sort(groups)[:, :-6:-1]
-    gaps = np.where(top[:, 3:] > 0, top[:, :1] / top[:, 1:3][:, : top.shape[1] - 3], 0)
-    # Links differ by their path losses too.
-    if (gap := to_db(gaps.max(initial=0))) < _LONE_GAP_DB * (2 if is_short else 1):
+    """A value or two far above the rest of their link: in their instance, or if short, in all."""
+    links = gains.links
+    is_short = links.shape[3] < 4  # Across instances the path loss differs too.
+    rows = links.transpose(1, 2, 0, 3) if is_short else links
+    rows = np.sort(rows.reshape(-1, links.shape[3] * (len(links) if is_short else 1)))[:, ::-1]
+    gaps = np.zeros(len(rows))
+    for lone in (1, 2)[: max(0, rows.shape[1] - 3)]:  # With at least three others below them.
+        gaps = np.where(rows[:, lone + 2] > 0, rows[:, 0] / rows[:, lone], gaps)
+    if (gap := to_db(gaps.max())) < _LONE_GAP_DB * (2 if is_short else 1):
         return []
-    group = gaps.max(axis=1).argmax()
-    index = np.unravel_index(group * groups.shape[1] + groups[group].argmax(), gains.links.shape)
+    index = np.unravel_index(np.argmax(links == rows[gaps.argmax(), 0]), links.shape)
     instances, users, relays, subcarriers = gains.labels
     axes = {
         "instance": instances,
@@ -86,7 +87,9 @@ def _lone_value(gains: Gains) -> list[str]:
         "relay": relays,
         "subcarrier": subcarriers,
     }
-    place = ", ".join(f"{axis} {axes[axis][n]!r:.40}" for axis, n in zip(axes, index, strict=True))
+    place = ", ".join(
+        f"{axis} {axes[axis][int(n)]!r:.40}" for axis, n in zip(axes, index, strict=True)
+    )
     line = "" if gains.lines is None else f" on line {gains.lines[index]}"
     return [
         f"the gain{line} for {place} is {gains.links[index]:.7g}, which is {gap:.0f} dB above the "

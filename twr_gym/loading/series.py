@@ -13,9 +13,9 @@ import numpy as np
 from twr_gym.labels import counted
 from twr_gym.loading.containers import by_name, read_npz, stacked
 from twr_gym.loading.faults import FileProblem, check_size, library_reads, naming
-from twr_gym.loading.header import FULL_WIDTH
 from twr_gym.loading.numerals import (
     BETWEEN_CELLS,
+    FULL_WIDTH,
     MISSING,
     Block,
     column_numbers,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twr_gym.loading.faults import FileProblem
-from twr_gym.loading.header import FULL_WIDTH, Header, plain
-from twr_gym.loading.numerals import BETWEEN_CELLS, Block
+from twr_gym.loading.header import Header
+from twr_gym.loading.numerals import BETWEEN_CELLS, FULL_WIDTH, Block, plain
 from twr_gym.loading.splitting import Frame
 
 

@@ -5,11 +5,12 @@ import re
 
 import numpy as np
 
+from twr_gym.labels import counted
 from twr_gym.loading.faults import FileProblem, option
 from twr_gym.loading.gains import Gains, Others, power_gains, unit_named, unit_unknown
 from twr_gym.loading.grid import on_grid
-from twr_gym.loading.header import UNNAMED, plain
-from twr_gym.loading.numerals import column_numbers, decimal_mark, is_number, number
+from twr_gym.loading.header import UNNAMED
+from twr_gym.loading.numerals import column_numbers, decimal_mark, is_number, number, plain
 from twr_gym.loading.omissions import settings_named
 from twr_gym.loading.options import Reading
 from twr_gym.loading.sheets import Sheet
@@ -48,25 +49,38 @@ def gains_from_table(sheet: Sheet, reading: Reading) -> Gains:
 
 
 def _unused(sheet: Sheet, form: Form) -> list[str]:
-    """The other columns and sheets. A table whose numbers are mostly there is refused."""
-    header = sheet.header
-    used = {*header.label_places, *(place for name in form for place in header.values[name])}
-    used |= {header.words["unit"]} if _has_units(sheet, form) else set()
-    names, numeric = [], []
-    for place, title in enumerate(header.titles):
+    """The other columns and sheets. A table that may have more of its channels there is refused."""
+    header, stems = sheet.header, list(map(_stem, sheet.header.titles))
+    values = [place for name in form for place in header.values[name]]
+    used = {*header.label_places, *values, *[header.words.get("unit")] * _has_units(sheet, form)}
+    names, numeric, numbered = {}, list[int](), list[int]()
+    for place, title in enumerate(map(str.strip, header.titles)):
         cells = [row[place] for row in sheet.sample if row[place:] and row[place]]
-        if place not in used and (cells or title.strip()):
-            names.append(f"column {repr(title.strip())[:40] if title.strip() else place + 1}")
-            # Beside a column of subcarriers, only numbered columns could be more of the channels.
-            may_be_values = header.subcarriers or re.search(r"\d", plain(title))
-            numeric += names[-1:] if may_be_values and any(map(is_number, cells[:5])) else []
-    if len(numeric) > len(used):
+        if place not in used and (cells or title):
+            names[place] = f"column {repr(title)[:40] if title else place + 1}"
+            if any(map(is_number, cells[:5])):
+                (numbered if re.search(r"\d", title) else numeric).append(place)
+
+    # In a wide table, numbered columns may be of another kind, such as phases. In a long one, only
+    # a numbered series could be channels.
+    if header.subcarriers:
+        lost = [place for place in numbered if stems[place] in {stems[n] for n in values}]
+        most = numeric
+    else:
+        families = ([n for n in numbered if stems[n] == stem] for stem in set(stems))
+        lost, most = [], max(families, key=len)
+    if lost := lost or most * (len(most) > len(used)):
         raise FileProblem(
-            f"most of its numbers would not be read: those in {numeric[0]} and "
-            f"{len(numeric) - 1} more. Remove these columns, or if they are subcarriers, give all "
-            "of them titles of one kind, such as sc0 and sc1, and no column subcarrier."
+            f"{'most' if len(lost) > len(used) else 'some'} of its numbers would not be read: "
+            f"{counted(len(lost), 'column')}, from {names[lost[0]]} on. Remove them, or if they "
+            "are subcarriers, give all of those titles of one form and unit, such as sc0 and sc1."
         )
-    return names + [f"sheet {title!r}" for title in sheet.other_sheets]
+    return [*names.values(), *(f"sheet {title!r}" for title in sheet.other_sheets)]
+
+
+def _stem(title: str) -> str:
+    """What f2412MHz, f2.5GHz and f2412p5 have in common."""
+    return re.sub(r"[kmg]?hz|[pm]?\d", "", plain(title))
 
 
 def _has_units(sheet: Sheet, form: Form) -> bool:

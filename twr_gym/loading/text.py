@@ -67,8 +67,8 @@ def _as_meant(titles: list[str], sample: list[list[str]], is_spaced: bool) -> li
     def are_too_many() -> bool:
         return is_spaced and sum(map(bool, titles)) > sum(map(bool, (*sample, titles)[0]))
 
-    names = {row[0] for row in sample if len(row) == len(titles) + 1 and row[-1]}
-    if len(names) == len(sample) > 1:  # R gives its row names no title.
+    names = {row[0] for row in sample if len(row) == len(titles) + 1}
+    if len(names) == len(sample) > 1 and any(row[-1] for row in sample):  # R's row names.
         return ["", *titles]
     # Spaces also part savetxt's "#" from its header, and "(dB)" from "gain".
     if titles[0] == "#" and are_too_many():

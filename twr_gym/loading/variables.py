@@ -1,9 +1,9 @@
 """Gains from named arrays: which two, and in what unit."""
 
-import functools
 import itertools
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,7 +35,8 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     variables, doubts = by_name(leaves), list[str]()
     names = _choose(variables, reading)
     bs_leaf, ms_leaf = (variables[name][0] for name in names)
-    bs, ms = (unpacked(name, stacked(variables[name]), variables, doubts) for name in names)
+    stored = {name: stacked(variables[name]) for name in names}
+    bs, ms = (unpacked(name, stored[name], variables, doubts) for name in names)
     if 0 in (bs.size, ms.size):
         raise FileProblem(f"{names[bs.size > 0]!r} is empty; save the channels in it.")
 
@@ -63,7 +64,7 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
 
     units = [unit or ("coefficient" if in_parts else usual) for unit in stated]
     bs_gain, ms_gain = (
-        power_gains(array, unit, functools.partial(_place, leaf, array.shape), reading.drop_missing)
+        power_gains(array, unit, _places(leaf, stored[leaf.name], array), reading.drop_missing)
         for leaf, array, unit in zip((bs_leaf, ms_leaf), (bs, ms), units, strict=True)
     )
     if ms.dtype.kind == "i" and shapes.may_be_parts and not in_parts and ms.shape[-1] % 2 == 0:
@@ -148,7 +149,10 @@ def _numbers(leaves: list[Leaf]) -> list[float]:
     return np.unique(np.concatenate([leaf.read().real for leaf in leaves], axis=None)).tolist()
 
 
-def _place(leaf: Leaf, shape: tuple[int, ...], index: int) -> str:
-    position = [int(n) + leaf.from_matlab for n in np.unravel_index(index, shape)]
-    inside = ", ".join(map(str, position))
-    return f"{leaf.name}({inside})" if leaf.from_matlab else f"{leaf.name}[{inside}]"
+def _places(leaf: Leaf, stored: np.ndarray, values: np.ndarray) -> Callable[[int], str]:
+    def place(index: int) -> str:
+        inside = ", ".join(str(n + leaf.from_matlab) for n in np.unravel_index(index, stored.shape))
+        was = "" if values is stored else f", stored as {stored.flat[index]:.6g},"
+        return f"{leaf.name}({inside}){was}" if leaf.from_matlab else f"{leaf.name}[{inside}]{was}"
+
+    return place

@@ -43,7 +43,7 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, reading: Reading) -> She
     if re.search(rb"<(\w+:)?f[ >]", xml):
         promised = bool(re.search(rb'fullCalcOnLoad="(1|true)"', xml))
         _check_formulas(rows, _sheets(path, title, formulas=True)[title], header, promised)
-    width, merged = max(map(len, rows)), header.label_places if b"mergeCell " in xml else []
+    width, merged = max(map(len, rows)), header.words.values() if b"mergeCell " in xml else []
     text, cells = io.StringIO(), [""] * width
     writer = csv.writer(text, lineterminator="\n")
     for number, row in enumerate(rows, start=1):
@@ -84,7 +84,9 @@ def _check_formulas(rows: Rows, formulas: Rows, header: Header, promised: bool) 
         lines = [line for line, value in saved.items() if value in blanks]
         # LibreOffice saves the zeros again, without the promise. Only im may well be 0 throughout.
         is_suspect = is_value and not header.subcarriers and [place] != header.values.get("im")
-        if lines := list(saved) if (promised or is_suspect) and not any(saved.values()) else lines:
+        if (promised or is_suspect) and not any(saved.values()):
+            lines = list(saved)
+        if lines:
             raise FileProblem(
                 f"a formula on line {lines[0]} has no calculated value. Open the workbook in a "
                 "spreadsheet program, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it."

@@ -29,7 +29,7 @@ Wanted = Callable[[str], Any]
 _SMALL = 256
 _MAT_HEADER_BYTES, _MAT_TAG_BYTES, _MAT_COMPRESSED = 128, 8, 15
 _MATLAB_NUMBERS = re.compile(r"double|single|logical|u?int\d+|canonical empty")
-_TOO_LARGE = "large"
+TOO_LARGE, DAMAGED = "large", "damaged: "
 
 
 def mat_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
@@ -63,12 +63,12 @@ def mat_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
         if not name:  # What MATLAB keeps for its objects.
             continue
         if _unpacks_beyond(alone.getbuffer(), most_bytes):
-            yield name, (), _TOO_LARGE
+            yield name, (), TOO_LARGE
             continue
         try:
             *_, (_, node) = matlab.loadmat(alone).items()
         except Exception as error:  # The other variables may be all that is needed.
-            yield name, (), _TOO_LARGE if isinstance(error, MemoryError) else f"damaged: {error}"
+            yield name, (), TOO_LARGE if isinstance(error, MemoryError) else f"{DAMAGED}{error}"
         else:
             yield from walk(node, name, ())
 
@@ -116,7 +116,7 @@ def hdf5_leaves(path: str, wanted: Wanted, most_bytes: int) -> Leaves:
         elif node.attrs.get("MATLAB_empty") or not node.size:
             yield name, grid, np.empty((0, 0))
         elif math.prod(node.chunks or ()) * node.dtype.itemsize > most_bytes:
-            yield name, grid, _TOO_LARGE
+            yield name, grid, TOO_LARGE
         elif h5py.check_ref_dtype(node.dtype) and from_matlab:  # A cell, or a struct array's field.
             yield from cells(node, name, grid + node.shape[::-1], above)
         else:
@@ -183,7 +183,7 @@ def write(leaves: Leaves, wanted: Wanted, most_values: int, is_mat: bool) -> Non
             words = value.flat[:_SMALL] if isinstance(value, np.ndarray) else ()
             text = ",".join(w.decode("latin-1") if isinstance(w, bytes) else str(w) for w in words)
         elif value.size > min(room, (most_values if wanted(name) else _SMALL) / math.prod(grid)):
-            fault = _TOO_LARGE
+            fault = TOO_LARGE
         else:
             (fault, array), room = _read(value), room - value.size
         from_matlab = getattr(value, "reverse", is_mat)
@@ -200,7 +200,7 @@ def _read(value: Any) -> tuple[str, Any]:
     except OSError as error:
         if re.search("plugin|not registered|open directory", str(error)):
             return "packed by a filter that h5py does not have", None
-        return f"damaged: {error}", None
+        return f"{DAMAGED}{error}", None
 
 
 def main(kind: str, path: str, most_bytes: str, most_values: str, pattern: str) -> None:
