@@ -122,7 +122,7 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
         if count * each > free:
             raise FileProblem(
                 f"its {count:,} instances need about {count * each / 1e9:.2g} GB of memory, and "
-                f"{free / 1e9:.2g} GB are free; use files of at most {free // each:,.0f}."
+                f"{free / 1e9:.2g} GB are free; use files of at most {free / each / 2:,.0f}."
             )
 
     doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)

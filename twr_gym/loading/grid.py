@@ -37,8 +37,8 @@ def on_grid(
     shape = [len(labels) for labels in axes.values()]
     if math.prod(shape) <= (MAX_BYTES // BYTES_PER_VALUE if reading.drop_missing else len(gains)):
         grid, lines = np.full(shape, np.nan), np.zeros(shape, sheet.lines.dtype)
-        places = tuple(indices.get(name, 0) for name in axes)
-        grid[places], lines[places] = gains, sheet.lines
+        places = np.ravel_multi_index([indices.get(name, 0) for name in axes], shape)
+        grid.ravel()[places], lines.ravel()[places] = gains, sheet.lines
         if np.count_nonzero(lines) == len(gains):
             del axes["node"][0]
             doubts += _skipped(axes)

@@ -22,7 +22,8 @@ _DAY = 24 * 3600
 def labels_of(cells: list[str], decimal: str) -> list[Label | None]:
     """Whole numbers become ints, other numbers get a point, and what is no label is None."""
     # A header or a clock may not share the values' mark.
-    mark = max(decimal, *".,", key=lambda mark: sum(is_number(cell, mark) for cell in cells))
+    telling = [cell for cell in cells if not cell.isdigit()]
+    mark = max(decimal, *".,", key=lambda mark: sum(is_number(cell, mark) for cell in telling))
 
     def label(cell: str) -> Label | None:
         if re.fullmatch(r"-?[0-9]+", cell):

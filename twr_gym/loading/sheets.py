@@ -19,13 +19,9 @@ class Words(NamedTuple):
     codes: np.ndarray
 
     @classmethod
-    def of(cls, column: Any, repeats: int = 1) -> "Words":
+    def of(cls, column: Any, repeats: int) -> "Words":
         codes, cells = column.factorize()
-        codes = codes.astype(np.min_scalar_type(len(cells))).repeat(repeats)
-        return cls([str(cell).translate(FULL_WIDTH).strip() for cell in cells.tolist()], codes)
-
-    def rows_with(self, word: str) -> np.ndarray:
-        return np.array([cell.lower() == word for cell in self.cells], bool)[self.codes]
+        return cls(_trimmed(cells), codes.astype(np.min_scalar_type(len(cells))).repeat(repeats))
 
 
 class Sheet(NamedTuple):
@@ -82,8 +78,8 @@ def columns_of(
 
 def _data_rows(rows: Frame, header: Header) -> Frame:
     """Not the empty ones, and not the headers of files that were joined end to end."""
-    node, places = Words.of(rows[header.words["node"]]), header.label_places + header.value_places
-    dropped, nameless = node.rows_with("node"), node.rows_with("")
+    node, places = rows[header.words["node"]], header.label_places + header.value_places
+    dropped, nameless = _rows_with(node, "node"), _rows_with(node, "")
     for line, *cells in rows.loc[dropped, places].itertuples():
         if [plain(str(cell)) for cell in cells] != [plain(header.titles[n]) for n in places]:
             raise FileProblem(
@@ -91,12 +87,22 @@ def _data_rows(rows: Frame, header: Header) -> Frame:
                 "the table one header, and one unit."
             )
     if nameless.any():
-        empty = [Words.of(rows[place][nameless]).rows_with("") for place in places]
+        empty = [_rows_with(rows[place][nameless], "") for place in places]
         dropped[nameless] = np.all(empty, axis=0)
-    overlong = ~dropped & ~Words.of(rows[header.width]).rows_with("")
+    overlong = ~dropped & ~_rows_with(rows[header.width], "")
     if overlong.any():
         raise FileProblem(
             f"line {rows.index[overlong.argmax()]} has more cells than the header. If its numbers "
             "have decimal commas, save the file with semicolons between the cells."
         )
     return rows[~dropped] if dropped.any() else rows
+
+
+def _rows_with(column: Any, word: str) -> np.ndarray:
+    column = column.astype("category").array
+    is_word = np.array([cell.lower() == word for cell in _trimmed(column.categories)], bool)
+    return is_word.take(column.codes)
+
+
+def _trimmed(cells: Any) -> list[str]:
+    return [str(cell).translate(FULL_WIDTH).strip() for cell in cells.tolist()]

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TextIO
 
 import numpy as np
@@ -13,7 +14,8 @@ from twr_gym.loading.faults import FileProblem
 from twr_gym.loading.header import Header
 from twr_gym.loading.numerals import BETWEEN_CELLS, Block, decimal_mark
 
-_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 2**16, 2**22
+_FIRST_CHARACTERS, _BLOCK_CHARACTERS = 2**16, 2**21
+_THREADS = 2
 _COMMENT = re.compile(r'^ *("# [^"\n]*"|# ).*', re.MULTILINE)
 
 Frame = Any  # A pandas.DataFrame. Pandas is slow to import, so it waits for the first table.
@@ -40,21 +42,28 @@ def split_rows(
         notes.extend({comment[0] for comment in _COMMENT.finditer(text)})
         return _COMMENT.sub(" ", text)
 
-    block = more(_FIRST_CHARACTERS)
-    while block:
-        while (split := _split(block, header, delimiter, mark)) is None:
-            if not (rest := more(len(block))):
-                opened = line + _row_starts(block, delimiter)[-1]
-                raise FileProblem(f'a quotation mark (") on line {opened} is never closed.')
-            block += rest
-        rows, breaks = split[0], block.count("\n")
-        one_line_each = len(rows) == breaks + (not block.endswith("\n"))
-        rows.index = line + (
-            np.arange(len(rows)) if one_line_each else _row_starts(block, delimiter)
-        )
-        yield split
-        mark = mark or _evident_mark(rows[header.value_places], delimiter)
-        block, line = more(_BLOCK_CHARACTERS), line + breaks
+    def read_ahead(blocks: int, characters: int) -> None:
+        while len(ahead) < blocks and (text := more(characters)):
+            ahead.append((text, pool.submit(_split, text, header, delimiter, mark)))
+
+    ahead: list[tuple[str, Future]] = []
+    with ThreadPoolExecutor(_THREADS) as pool:
+        read_ahead(1, _FIRST_CHARACTERS)
+        while ahead:
+            block, coming = ahead.pop(0)
+            split = coming.result()
+            while split is None:
+                if not (rest := ahead.pop(0)[0] if ahead else more(len(block))):
+                    opened = line + _row_starts(block, delimiter)[-1]
+                    raise FileProblem(f'a quotation mark (") on line {opened} is never closed.')
+                split = _split(block := block + rest, header, delimiter, mark)
+            rows = split[0]
+            mark = mark or _evident_mark(rows[header.value_places], delimiter)
+            read_ahead(_THREADS + 1, _BLOCK_CHARACTERS)
+            breaks = block.count("\n") if '"' in block else len(rows)  # Quotes may span lines.
+            starts = np.arange(len(rows)) if breaks == len(rows) else _row_starts(block, delimiter)
+            rows.index, line = line + starts, line + breaks
+            yield split
 
 
 def _evident_mark(values: Frame, delimiter: str) -> str | None:
