@@ -62,10 +62,12 @@ def causal(simulator: Simulator, slots: int) -> float:
 
 
 def _penalised(simulator: Simulator, slots: int, parts: Parts) -> float:
+    """The hindsight bound of the return less the penalty."""
     future = Future.of(twin_of(simulator, simulator.scenario), slots)
     penalty = penalty_for(simulator, future)
     energy = parts.supply.energy(future, penalty.tax.charges)
     demand = parts.demand.demand(future, penalty.tax.bits)
+    # The search taxes all that is held, and the penalty only what exceeds the holdings of "dp".
     refund = -penalty.of(Holdings(np.zeros(1), np.zeros(1)))
     # Without traffic so little is left to gain that the search's own gap would be a tenth of it.
     closer = 1.0 if parts.demand.outputs else 0.1
@@ -73,7 +75,11 @@ def _penalised(simulator: Simulator, slots: int, parts: Parts) -> float:
 
 
 def _sampled(simulator: Simulator, slots: int) -> float:
-    """Evenly spaced slots from a random start measure what the CSI costs, below the true bounds."""
+    """The sum of `sampled_bound` over the slots, on gains drawn from what a policy could know.
+
+    In a long episode only evenly spaced slots, from a random start, are sampled. They estimate by
+    how much that lies below the bounds on the true gains, which are cheap to have for every slot.
+    """
     random, count = simulator.episode_generator(0), min(slots, _SLOTS)
     chosen = ((random.random() + np.arange(count)) * slots / count).astype(np.int64)
     draws = simulator.forecast_gains(0, chosen, _DRAWS, random)

@@ -1,9 +1,14 @@
-"""A charge for foresight of harvests and packets: Brown and Smith's gradient penalty (2014).
+"""A charge for foresight of harvests and packets: information relaxation with a gradient penalty.
+
+The relaxation is that of Brown, Smith and Sun (2010), and the penalty is Brown and Smith's (2014).
+Foresight pays by keeping more charge before a poor harvest, and less before a rich one. The penalty
+taxes just that, and is linear in what is kept, so the hindsight search can still find the bound.
 
 The rule "dp" plays the episode. After each slot, we ask how each arrival would move its marginal
-values of a kept charge and of a waiting bit. That slope, times the surprise in the arrival, is a
-tax on keeping more than "dp" did. The slope never depends on the surprise, whose mean is zero. So a
-policy that cannot see the future pays nothing on average, however poor the slopes are.
+values of a kept charge and of a waiting bit. That slope, times the *surprise*, which is the arrival
+less its expectation, is a tax on holding more than "dp" did. The slope never depends on the
+surprise, whose mean is zero. So a policy that cannot see the future pays nothing on average,
+however poor the slopes are.
 """
 
 from typing import NamedTuple
@@ -57,8 +62,9 @@ def penalty_for(simulator: Simulator, future: Future) -> Penalty:
 
     actual = values(rows[1:], np.arange(len(kept)))
     taxes = np.zeros(actual.shape)
+    # For each random arrival: its surprise in each slot, and the rows without it and with it.
     for size, cases in supply.surprises(layout, rows, kept, mean) + demand.surprises(layout, rows):
-        found = np.stack([actual, actual])
+        found = np.stack([actual, actual])  # Only the case that did not happen needs a new plan.
         case, slots = np.nonzero(~np.isclose(cases, rows[1:], rtol=1e-12, atol=0).all(axis=2))
         found[case, slots] = values(cases[case, slots], slots)
         taxes += size[:, None] * (found[1] - found[0])

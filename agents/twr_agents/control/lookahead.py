@@ -1,4 +1,9 @@
-"""Plan the spending for the expected harvest, and plan again in every slot."""
+"""Model-predictive control: plan the spending for the expected harvest, and again in every slot.
+
+With known harvests, the best cumulative spending is a *taut string* (Tutuncuoglu and Yener, 2012).
+That is the shortest path between a ceiling, which is all the energy that has arrived, and a floor,
+below which the battery would overflow. Only the slope of its first piece is needed.
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +18,8 @@ class Lookahead(NamedTuple):
 
     Attributes:
         horizon: The slots that it plans for.
-        trust: The part that it counts on, of the harvest expected from a source's present spell.
-        later_trust: The same, from spells that have yet to begin.
+        trust: The part that it counts on, of the harvest expected before a source next goes off.
+        later_trust: The same, of the harvest expected after that.
         opportunism: It spends the plan times (the channel's quality / its usual one) to this power.
         urgency_gain, relative_urgency: See `Situation.weights_by_urgency`.
     """
@@ -55,5 +60,6 @@ class Lookahead(NamedTuple):
             np.where(planned, most / np.minimum(spans, self.horizon), np.inf), axis=2
         )
         floors = np.where(spans < situation.slots_left[..., None], least / spans, 0)
-        # The taut string: a floor counts only as far as the earlier ceilings let it.
+        # Both are slopes from now. The string is as steep as the lowest ceiling allows, unless it
+        # must first clear a floor. It can do that only as far as the earlier ceilings let it.
         return np.maximum(ceilings[..., -1], np.minimum(floors, ceilings).max(axis=2))

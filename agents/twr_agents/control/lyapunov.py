@@ -1,4 +1,9 @@
-"""Drift-plus-penalty: the charges set prices for power, and the queues set the users' weights."""
+"""Drift-plus-penalty (Neely, 2010): the charges price the power, and the queues weigh the users.
+
+A Lyapunov function measures how far the batteries and queues are from where they should be. Each
+slot maximises V times the rate, less that function's drift. The drift is linear in the spending
+and the service, so its slopes act as prices and weights, and no forecast is needed.
+"""
 
 from typing import Any, NamedTuple
 

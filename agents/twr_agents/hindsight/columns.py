@@ -3,6 +3,9 @@
 At any prices for power and weights for rates, a policy's return is at most the slots' best
 profits, plus the worth of the energy, plus the demand's surplus. That sum is what we report. The
 programme mixes the allocations met so far, and its duals say where to look next.
+
+That is Dantzig-Wolfe decomposition (Dantzig and Wolfe, 1960), with a block for each slot and the
+oracle as its pricing problem. The duals are smoothed towards the best so far (Wentges, 1997).
 """
 
 from typing import NamedTuple

@@ -112,7 +112,11 @@ def _bid(logit: Tensor) -> Tensor:
 
 
 def _sinkhorn(scores: Tensor) -> Tensor:
-    """Scale exp(scores) until rows and columns sum to about 1, and never to more."""
+    """Scale exp(scores) until rows and columns sum to about 1, and never to more.
+
+    That is the iteration of Sinkhorn and Knopp (1967). Its result is a soft permutation, through
+    which gradients can pass.
+    """
     # The maxima stay in the graph. Detached, they and the clamp let the scores grow without end.
     scores = scores - scores.amax(dim=2, keepdim=True)
     plan = (scores - scores.amax(dim=1, keepdim=True)).clamp(min=-25).exp()

@@ -1,5 +1,10 @@
 """The oracle: a feasible allocation, with a proof of how close to optimal it is.
 
+It is the Lagrangian dual method for multicarrier systems (Yu and Lui, 2006), which Zhang, Liu and
+Tao (2012) apply to this network. A price on each relay's power takes the place of its budget. The
+problem then falls apart into a best power for each candidate and one assignment problem, and its
+value at any prices is an upper bound.
+
 docs/oracle.md explains the method. Reading order: scaled, power, screening, pricing, assignment,
 dual, mixing, search, recovery, solver, branching, methods, solving.
 """

@@ -1,4 +1,6 @@
-"""The assignment problem, by shortest augmenting paths.
+"""The assignment problem, by shortest augmenting paths (Jonker and Volgenant, 1987).
+
+A column's *rent* is its dual variable, and a row's *surplus* is its best profit less rent.
 
 SciPy's solver cannot be called from compiled code, cannot be warm-started, and hides the dual
 variables that certify the bound. The tests hold this one to SciPy's answers.

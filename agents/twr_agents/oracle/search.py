@@ -3,6 +3,9 @@
 It alternates two steps. A pass finds the best assignment at the prices, whose Lagrangian bounds
 the optimum from above. Mixing finds the best time-sharing of the assignments so far, whose rate
 bounds the dual optimum from below and whose marginal rates are the next prices.
+
+That is simplicial decomposition (von Hohenbalken, 1977) of the time-sharing relaxation. Seen from
+the dual side it is a cutting-plane method, and the assignments that it keeps are its *bundle*.
 """
 
 from typing import NamedTuple

@@ -35,7 +35,11 @@ def link_rates(fields: dict[str, Floats], mean_harvest: Floats, powers: Floats) 
 def trace(
     rates: Floats, powers: Floats, weights: Floats, prices: Floats, user: int = -1, relay: int = -1
 ) -> Floats:
-    """(envs, grid) the curve of that user or of that relay, against its rivals' bids."""
+    """(envs, grid) the curve of that user or of that relay, against its rivals' bids.
+
+    At each bid on its grid, it wins the subcarriers on which one of its links has the highest
+    profit. The curve adds up a user's rates on those, or a relay's powers.
+    """
     users, relays = rates.shape[1:3]
     is_own = (np.arange(users) == user)[:, None] | (np.arange(relays) == relay)
     curves = np.zeros((len(rates), len(PRICES if user < 0 else WEIGHTS)))

@@ -1,4 +1,13 @@
-"""Each relay and each user solves its own dynamic programme, and answers the others' bids."""
+"""Each relay and each user solves its own dynamic programme, and answers the others' bids.
+
+The programmes need the curves of later slots, which are unknown. A relay expects its present curve
+to fade into its mean curve, as the channels lose their correlation. A user draws from its latest
+curves instead, since a deadline makes their spread matter too.
+
+Energy is counted in slots of a relay's mean harvest, rates in `Market.unit`, and weights in
+`Market.top`, so that the same grids suit every network. `demand.outputs` is the number of users
+with a queue, and `supply.outputs` that of relays with a battery.
+"""
 
 from typing import NamedTuple
 
@@ -19,11 +28,11 @@ class Market(NamedTuple):
     """What the planner remembers. `_agree` changes it in place.
 
     Attributes:
-        unit: (envs, 1) of the rates, as the episode's first slot sets it.
-        top: (envs, 1) the unit of the weights.
+        unit: (envs, 1) the best link's rate in the episode's first slot.
+        top: (envs, 1) the highest weight that the task sets.
         prices: (envs, K) the relays' bids.
         weights: (envs, M) the users' bids.
-        spending: (envs, K, prices) the mean of each relay's curves, beyond what was foreseen.
+        spending: (envs, K, prices) each relay's mean curve so far, less that of `foresee`.
         service: (envs, M, draws, weights) each user's latest curves, the newest first.
     """
 
@@ -60,7 +69,7 @@ class Planner:
         self._foreseen: Floats | None = None
 
     def foresee(self, rows: Floats, mean_harvest: Floats) -> None:
-        """Learn the channels of all an episode's slots, as a bound may. Nothing else counts."""
+        """Take in the channels of all an episode's slots. Only the causal bound does this."""
         fields, mean = self.reader.layout.named(rows), np.tile(mean_harvest, (len(rows), 1))
         rates = link_rates(fields, mean, self._powers) / self.reader.quality(fields, mean)[0].max()
         curves = self._steady(rates, np.tile(self._priorities, (len(rows), 1)), pooled=True)[1]
@@ -76,6 +85,7 @@ class Planner:
         return *self.reader.blank(envs), *own
 
     def plan(self, rows: Floats, memory: Memory) -> tuple[Plan, Memory]:
+        """The controls are shares of the charges, and factors on the task's own weights."""
         own, demand = len(Market._fields), self.reader.demand
         situation, read = self.reader.read(rows, memory[:-own])
         market = Market(*map(np.array, memory[-own:]))
@@ -129,13 +139,17 @@ class Planner:
     def _agree(
         self, rates: Floats, priorities: Floats, situation: Situation, market: Market
     ) -> Floats:
-        """(envs, K) what the relays spend. Each plan is made in the first round."""
+        """(envs, K) what the relays spend, after all have answered each other's bids in turn.
+
+        The programmes are the costly part, so they are solved in the first round only.
+        """
         _, _, prices, weights, spending, service = market
         users = range(self.reader.demand.outputs)
         weights[:] = (
             np.minimum(np.where(weights > 0, weights, 0.5), priorities) if users else priorities
         )
         service[:, :, 1:] = service[:, :, :-1]
+        # The queue is stored with its newest bits first, and the oldest are due first.
         due = situation.queue[..., ::-1].cumsum(axis=2) / market.unit[..., None]
         draws = np.minimum(situation.slots_seen[:, 0], _DRAWS).astype(np.int64)
         now, spent = np.empty(spending.shape), np.empty(prices.shape)
@@ -151,11 +165,9 @@ class Planner:
                 now[:, k] = curve = trace(rates, self._powers, weights, prices, relay=k)
                 if turn == 0:
                     kept[k] = self._worth_keeping(k, curve, spending[:, k], situation)
-                excess = curve + kept[k] - charge[:, None]
-                prices[:, k], spent[:, k] = (
-                    crossing(excess, PRICES),
-                    charge - crossing(excess, kept[k]),
-                )
+                excess = curve + kept[k] - charge[:, None]  # Zero at the right price.
+                prices[:, k] = crossing(excess, PRICES)
+                spent[:, k] = charge - crossing(excess, kept[k])
         if self._foreseen is not None:
             now -= self._foreseen[:, self._slot(situation)].swapaxes(0, 1)
         spending += (now - spending) / self._counted(situation)
@@ -168,6 +180,7 @@ class Planner:
         slots = situation.slots_left[:, 0].astype(np.int64) - 1
         ahead = np.arange(slots.max())
         correlations = self._correlations[ahead, None]
+        # The present curve's share of a later one. `usual` does not include it yet.
         lasting = correlations + (1 - correlations) / self._counted(situation)
         # No packet arrives whose deadline is past the end, so demand fades over two deadlines.
         load = np.clip((slots[:, None] - ahead) / (2 * situation.queue.shape[2] or 1), 0, 1)
@@ -190,7 +203,7 @@ class Planner:
 
 
 def _gain_correlations(scenario: Scenario) -> Floats:
-    """With the gains of each later slot. Nothing is known of how given channels move."""
+    """Of a power gain with that of each later slot: J0² in Clarke's model, and 0 for a replay."""
     from scipy.special import j0
 
     turns = 2 * np.pi * np.outer(scenario.doppler_hz, np.arange(1, scenario.slots + 1))

@@ -1,7 +1,9 @@
-"""The dynamic programmes of one relay and of one user, by Carroll's endogenous grid method (2006).
+"""The dynamic programmes of one relay and of one user, by the endogenous grid method.
 
-Both work on marginal values. At a given one, what an owner has is what it uses in the slot plus
-what it keeps, so a step back in time adds two curves, and needs no search.
+That method (Carroll, 2006) works on marginal values. A best plan gives the last unit that is used
+now the same value as the last one that is kept. So at each such value, what an owner has is what
+it uses in the slot plus what it keeps. A step back in time adds those two curves and inverts the
+sum, and needs no search.
 """
 
 import numpy as np
@@ -20,7 +22,8 @@ def worth_keeping(
 
     Args:
         later: (envs, slots, prices) what it is expected to spend in each later slot.
-        source: (envs, 4) from `Outlook.as_two_states`.
+        source: (envs, 4) its harvest while on, and the chance that it is on after a slot off,
+            after a slot on, and in the very next slot.
         slots: (envs,) how many of those slots there are.
     """
     top = nonzero_with_room(np.minimum(capacity, charge + source[:, 0] * slots)[:, None])
@@ -54,7 +57,15 @@ def _keep(
     later: Floats, slots: Ints, source: Floats, levels: Floats, harvested: Floats, fits: Floats,
     prices: Floats, values: Floats, kept: Floats,
 ) -> None:  # fmt: skip
-    """Prices and marginal values are negated, so that they rise with the charge."""
+    """Backward induction, from the last slot to the present one, which is 0.
+
+    `value[is_on]` is the marginal value of each level of charge in the next slot, by the state of
+    the source there. A kept unit is worth the `expected` value of that, after any harvest, and
+    nothing if it overflows. Inverting this gives what is `kept` at each price. With the slot's
+    spending added, it is the charge that has this price, and inverting again gives `value`.
+
+    Prices and marginal values are negated, so that they rise with the charge.
+    """
     for env in range(len(later)):
         value, if_on, expected = values[env, :2], values[env, 2], values[env, 3]
         for slot in range(slots[env], -1, -1):
@@ -75,6 +86,11 @@ def _serve(
     past: Floats, draws: Ints, fading: Floats, due: Floats, levels: Floats, cost: Floats,
     drawn: Floats, left: Floats, served: Floats, wanted: Floats,
 ) -> None:  # fmt: skip
+    """One more later slot at a time, so as to look at each deadline in turn.
+
+    `left` is the bits that so many later slots can be left with, at each expected marginal `cost`.
+    Whatever else is due by then is wanted now. The most pressing deadline decides.
+    """
     for env in range(len(past)):
         for slot in range(1, due.shape[1]):
             kept = fading[min(slot, len(fading)) - 1]
@@ -86,6 +102,7 @@ def _serve(
                     served[env, n] = left[env, n] + curve
                 _interpolate(levels[env], served[env], WEIGHTS, drawn)
                 for j in range(len(cost)):
+                    # Rounding must not leave a cost short of the highest weight.
                     cost[j] += drawn[j] * (1 + 1e-9) / draws[env]
             _interpolate(WEIGHTS, cost, levels[env], left[env])
             for n in range(len(WEIGHTS)):

@@ -3,7 +3,8 @@
 Rayleigh fading gives the gains the covariance J0²(lag) · |correlation across subcarriers|², and
 the noise adds a white part. So each eigenvector across the subcarriers gets a Wiener filter in
 time, and those beyond the delay spread get none, which smooths. The link's mean gain is unknown,
-and is estimated from the same snapshots. That is ordinary kriging.
+and is estimated from the same snapshots. The best linear unbiased predictor under an unknown
+constant mean is called ordinary kriging (Matheron, 1963).
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
-"""Evolution strategies (Salimans et al., 2017) for a controller, with opposite tries.
+"""Evolution strategies (Salimans et al., 2017) for a controller, with antithetic sampling.
 
-Luck in the harvest moves a return far more than any action does. Two tries that meet the same
-channels, harvests and packets differ by their parameters alone.
+Each random change of the parameters is tried with both signs, and the difference of the two returns
+estimates the gradient along it. Luck in the harvest moves a return far more than any action does,
+so both tries meet the same channels, harvests and packets.
 """
 
 import functools

@@ -29,7 +29,9 @@ _SETTINGS = {file.stem: _from_zoo(file) for file in Path(__file__).with_name("zo
 
 def control_learner(setup: Setup) -> SB3Learner:
     settings = dict(_SETTINGS[setup.algo])
-    if setup.resumed.get("use_sde"):  # As PPO and A2C explored in 0.2.
+    # Runs of PPO and A2C from 0.2 have generalised state-dependent exploration, or gSDE (Raffin,
+    # Kober and Stulp, 2021), whose noise is a function of the state that lasts for a few steps.
+    if setup.resumed.get("use_sde"):
         settings |= {"use_sde": True, "sde_sample_freq": 4}
     env = with_control_actions(RelayVecEnv(setup.scenario, settings.pop("n_envs")), "profit")
     learner = stock_learner(setup, env, schedule=lambda progress: 1 - progress, **settings)

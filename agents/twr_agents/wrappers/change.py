@@ -53,7 +53,7 @@ class Change:
         return actions
 
     def yardsticks(self, turn: Turn) -> Floats | None:
-        """(envs,) what to measure the coming rewards against. None leaves them as they are."""
+        """(envs,) baselines for the coming rewards, such as the oracle's rate. Or None."""
         return None
 
     def rewards(self, rewards: Floats, yardsticks: Floats) -> Floats:
