@@ -12,7 +12,9 @@ from scipy.optimize import brentq, linear_sum_assignment
 
 import energy_efficiency
 from reservoir import RESERVOIR
+from twr_agents import make_agent
 from twr_gym import Allocation, Problem
+from twr_gym.keywords import keywords_of
 
 ROOT = Path(__file__).parent.parent
 EFFICIENT = f"{energy_efficiency.__name__}:EnergyEfficient-v0"  # A task from outside.
@@ -201,3 +203,20 @@ def arrays_in(value):
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
         return [array for part in value for array in arrays_in(part)]
     return [value] if isinstance(value, np.ndarray) else []
+
+
+def share_by_hand(agent, scenario, episodes):
+    """Of the oracle's return on the validation episodes, through Gymnasium's own loop."""
+    env = gym.make("TwoWayRelay-v0", **keywords_of(scenario))
+
+    def total(player):
+        rewards = 0.0
+        for episode in range(episodes):
+            (seen, _), state = env.reset(options={"stream": "validation", "episode": episode}), None
+            for _ in range(scenario.slots):
+                action, state = player.predict(seen, state, deterministic=True)
+                seen, reward, *_ = env.step(action)
+                rewards += reward
+        return rewards
+
+    return pytest.approx(total(agent) / total(make_agent("oracle", env)), rel=1e-4)

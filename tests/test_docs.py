@@ -48,6 +48,8 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
             example = re.sub(r"learn\((?!100_000)\d{3}_000\)", "learn(64)", example)
             exec(compile(example, str(page), "exec"), names)
         else:
+            example = example.replace("--steps 100000", "--steps 1000")
+            example = example.replace("--instances 20 ", "--instances 2 ")
             finished = subprocess.run(["bash", "-ec", example], capture_output=True, text=True)
             assert (finished.returncode, "Warning" in finished.stderr) == (0, False), (
                 finished.stderr

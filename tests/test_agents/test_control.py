@@ -16,7 +16,16 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import twr_agents
 import twr_gym
-from support import BATTERY, DEADLINE, ROOT, SMALL, TRACKING, assert_same, random_problem
+from support import (
+    BATTERY,
+    DEADLINE,
+    ROOT,
+    SMALL,
+    TRACKING,
+    assert_same,
+    random_problem,
+    share_by_hand,
+)
 from twr_agents import make_agent, solve, with_control_actions
 from twr_agents.control import Lookahead, Reader
 from twr_agents.evaluation import Validation, play
@@ -129,8 +138,8 @@ def test_a_users_model_of_controls_scores_the_same_on_the_plain_env(twr, algorit
     policy = "MlpPolicy" if algorithm is PPO else "MlpLstmPolicy"
     callback = twr_agents.OracleCallback(instances=2)
     model = algorithm(policy, env, n_steps=12, batch_size=12, seed=0).learn(12, callback)
-    assert callback.best_share == Validation(env.unwrapped.scenario, 2).share(
-        model_agent(env.unwrapped, model)
+    assert callback.best_share == share_by_hand(
+        model_agent(env.unwrapped, model), env.unwrapped.scenario, 2
     )
 
     total = 0.0

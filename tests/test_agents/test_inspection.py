@@ -11,9 +11,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 import twr_agents
-from support import SMALL
+from support import SMALL, share_by_hand
 from twr_agents import OracleCallback, make_agent, solve, with_oracle_reward, with_price_actions
-from twr_agents.evaluation import Validation
 from twr_agents.sb3 import model_agent
 
 
@@ -158,7 +157,7 @@ def test_the_callback_follows_vecnormalize_and_warns_of_anything_else():
     env = VecNormalize(native())
     model, callback = train(env)
     agent = model_agent(env.scenario, model, env.normalize_obs)
-    assert callback.best_share == Validation(env.scenario, 5).share(agent)
+    assert callback.best_share == share_by_hand(agent, env.scenario, 5)
     for changed in (
         normalised(),
         wrappers.FlattenObservation(gym.make(SMALL, observation_mode="dict")),

@@ -12,8 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 import twr_agents
-from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem, short
-from twr_agents.evaluation import Validation
+from support import ENV_IDS, SMALL, arrays_in, assert_same, random_problem, share_by_hand, short
 from twr_agents.sb3.agent import model_agent
 from twr_gym import Scenario
 
@@ -113,7 +112,7 @@ def test_the_callback_keeps_the_best_model(tmp_path):
     steps, shares = zip(*callback.history, strict=True)
     assert steps == (128, 256, 320)
     saved = model_agent(env, PPO.load(tmp_path / "best_model.zip"))
-    assert Validation(env.scenario, 10).share(saved) == max(shares) == callback.best_share
+    assert share_by_hand(saved, env.scenario, 10) == max(shares) == callback.best_share
     with pytest.raises(FileExistsError, match="new folder"):
         twr_agents.OracleCallback(save_to=tmp_path)
 
@@ -122,7 +121,7 @@ def test_a_reused_callback_validates_on_the_new_scenario(tmp_path):
     def train(callback, relay_power_db):
         env = twr_agents.make_vec_env(SMALL, 2, relay_power_db=relay_power_db)
         model = PPO("MlpPolicy", env, n_steps=2, batch_size=4, seed=0).learn(4, callback)
-        return Validation(env.scenario, 5).share(model_agent(env, model))
+        return share_by_hand(model_agent(env, model), env.scenario, 5)
 
     callback = twr_agents.OracleCallback(instances=5)
     for relay_power_db in (40, -10):

@@ -14,7 +14,7 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 
 import twr_agents
-from support import DEADLINE, ENV_IDS, ROOT, SMALL, TRACKING
+from support import DEADLINE, ENV_IDS, ROOT, SMALL, TRACKING, share_by_hand
 from twr_agents import storage
 from twr_agents.evaluation import Validation
 from twr_agents.recipes import METHODS, Recipe
@@ -56,7 +56,7 @@ def test_a_run_keeps_its_best_model(twr, brief, drawn, method, kind):
     assert finished.code == 0, finished.err
     agent = twr_agents.load_agent("run", SMALL_SCENARIO)
     assert agent.kind == kind
-    assert Validation(SMALL_SCENARIO, 1).share(agent) == max(share for _, share in curve())
+    assert share_by_hand(agent, SMALL_SCENARIO, 1) == max(share for _, share in curve())
     assert Path("run/curve.png").read_bytes().startswith(b"\x89PNG")
     assert any(Path("run").glob("tensorboard/events*")) == ("--tensorboard" in method)
 
@@ -223,7 +223,7 @@ def test_a_solver_assisted_run_resumes_and_scores_as_it_validated(twr, brief, al
     assert twr("train", "--resume", "--steps", steps + 1, "--out", "run").code == 0
     agent = twr_agents.load_agent("run", scenario)
     assert (agent.kind, len(agent.training["curve"])) == ("solver-assisted", 3)
-    assert Validation(scenario, 1).share(agent) == pytest.approx(agent.training["validation_share"])
+    assert share_by_hand(agent, scenario, 1) == agent.training["validation_share"]
 
 
 @pytest.mark.parametrize(
