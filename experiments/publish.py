@@ -1,7 +1,7 @@
 """Reruns every published result, training included: `make results`.
 
 Everything goes into runs/results first, so the same command resumes. At the end, the new result
-files replace those of the same names in experiments/results, and the package gets the oracle's
+files replace those in experiments/results, and the package gets the oracle's
 scores and the bounds. Times are part of the results, so leave the machine idle.
 """
 
@@ -15,29 +15,36 @@ from typing import NamedTuple
 from twr_bench.scoring import Result, ship
 
 WORK, PUBLISHED = Path("runs/results"), Path("experiments/results")
+PRETRAINED = Path("agents/twr_agents/pretrained")
 
 
 class Entry(NamedTuple):
-    """An agent that is trained for the leaderboard."""
+    """An agent that is trained for the leaderboard. Its seed 0 may be the weights `shipped`."""
 
     suite: str
     name: str
     options: str
     seeds: int = 1
     filler: str = ""
+    shipped: str = ""
 
     @property
     def folders(self) -> list[Path]:
-        return [WORK / self.suite / f"{self.name}-{seed}" for seed in range(self.seeds)]
+        own = [WORK / self.suite / f"{self.name}-{seed}" for seed in range(self.seeds)]
+        return [PRETRAINED / self.shipped, *own[1:]] if self.shipped else own
 
 
+_RELAY_PPO = "--algo ppo --policy relay --steps 100000"
+_REGRESSION = "--algo regression --env TwoWayRelayTracking-v0 --vary"
 TRAINED = [
-    Entry("paper", "relay-ppo-100k-steps", "--algo ppo --policy relay --steps 100000", seeds=3),
+    Entry("paper", "relay-ppo-100k-steps", _RELAY_PPO, seeds=3),
+    Entry("fair", "relay-ppo-100k-steps", f"{_RELAY_PPO} --env TwoWayRelayFair-v0", seeds=3),
+    Entry("delayed", "relay-ppo-100k-steps", f"{_RELAY_PPO} --env TwoWayRelayDelayed-v0", seeds=3),
+    Entry("tracking", "predictor-by-regression", _REGRESSION, seeds=3, shipped="prediction"),
     Entry("paper", "relaynet-by-gradient", "--algo gradient --policy relay"),
     Entry("paper", "relaynet-by-imitation", "--algo imitation --policy relay"),
     Entry("paper", "stock-ppo", "--algo ppo", seeds=3),
     Entry("paper", "stock-sac", "--algo sac", seeds=3),
-    Entry("paper", "stock-td3", "--algo td3", seeds=3),
     Entry("paper", "stock-ppo-on-prices", "--algo ppo --policy prices"),
 ]
 for _task in ("battery", "deadline", "tracking"):
@@ -95,6 +102,8 @@ def twr(*arguments: object) -> None:
 def train() -> None:
     for entry in TRAINED:
         for seed, folder in enumerate(entry.folders):
+            if folder.parent == PRETRAINED:
+                continue
             resume = ["--resume"] if (folder / "run.json").exists() else []
             options = shlex.split(entry.options)
             twr("train", *options, "--seed", seed, "--device", "cpu", "--out", folder, *resume)
@@ -117,6 +126,8 @@ def score() -> None:
             "--out",
             out,
         )
+    for path in PUBLISHED.glob("*.result.json"):
+        path.unlink()
     for path in WORK.glob("scores/*/*.result.json"):
         shutil.copy(path, PUBLISHED)
     for path in WORK.glob("scores/*/*.oracle.result.json"):
