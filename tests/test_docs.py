@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 import yaml
 
 import tutorial_notebook
@@ -21,8 +22,10 @@ import twr_gym
 from rician_channels import Rician
 from support import ROOT
 from twr_agents.registry import SHIPPED_AGENTS
+from twr_bench import cli
 from twr_bench.reports import text as reports
 from twr_bench.scoring import read_results, tables
+from twr_gym.loading import READING_OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
@@ -129,3 +132,9 @@ def test_the_citation_has_this_version():
 def test_the_example_channel_has_rices_mean_and_variance():
     _, gains = Rician(3).draw(np.random.default_rng(0), twr_gym.Scenario(subcarriers=4000))
     assert (gains.mean(), gains.var()) == pytest.approx((1, (1 + 2 * 3) / (1 + 3) ** 2), rel=0.03)
+
+
+def test_the_readers_options_take_their_help_from_its_docstring():
+    options = typer.main.get_command(cli.app).commands["solve"].params
+    helps = {option.name: option.help for option in options if option.name in READING_OPTIONS}
+    assert all(helps[name].endswith(".") for name in READING_OPTIONS)

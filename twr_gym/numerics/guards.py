@@ -11,7 +11,7 @@ from twr_gym.numerics.jit import inlined
 
 @inlined
 def nonzero(value: Any) -> Any:
-    """For a logarithm, or a divisor whose dividend is zero with it. Then 0 / 0 gives 0."""
+    """For a logarithm or a divisor. Then 0 / 0 gives 0, and any other quotient needs a clip."""
     return value + 1e-300
 
 

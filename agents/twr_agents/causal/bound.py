@@ -14,7 +14,7 @@ from twr_gym import Scenario
 from twr_gym.engine import Simulator
 from twr_gym.tasks import shows_no_more
 
-# Of a slot's gains, and of an episode's slots.
+# Sampling draws a slot's gains so many times, in at most so many slots of an episode.
 _DRAWS, _SLOTS = 128, 16
 # Beyond this M · K · N², sampling would take many seconds for each episode.
 _MOST_CANDIDATES = 2**17
@@ -26,8 +26,9 @@ def causal_bound(env: Any, seed: int | None = None, options: dict[str, Any] | No
     """One episode's term of a bound on the mean return of any policy that sees only observations.
 
     Average it over episodes, and compare with an agent's mean on the same ones. A single episode's
-    value is no bound, and an agent may exceed it. It charges for foresight of the built-in harvests
-    and packets, and for the built-in cell's old or noisy CSI. Elsewhere it is `hindsight_bound`.
+    value is no bound, and an agent may exceed it. Under batteries it charges for foresight of the
+    built-in harvests and packets. On the sum-rate task it allows for the built-in cell's old or
+    noisy CSI. Elsewhere it is `hindsight_bound`.
 
     Args:
         env: A single env, as for `hindsight_bound`. It stays as it was.
@@ -41,7 +42,7 @@ def causal_bound(env: Any, seed: int | None = None, options: dict[str, Any] | No
 
 
 def is_tighter(scenario: Scenario) -> bool:
-    """Whether a method here applies."""
+    """Whether a method here applies. Its bound is then usually, but not always, the lower one."""
     if not shows_no_more(scenario.task):
         return False
     parts = Parts(scenario)
@@ -69,7 +70,8 @@ def _penalised(simulator: Simulator, slots: int, parts: Parts) -> float:
     demand = parts.demand.demand(future, penalty.tax.bits)
     # The search taxes all that is held, and the penalty only what exceeds the holdings of "dp".
     refund = -penalty.of(Holdings(np.zeros(1), np.zeros(1)))
-    # Without traffic so little is left to gain that the search's own gap would be a tenth of it.
+    # The search usually stops 0.3% above its best bound. Without traffic that would be a tenth of
+    # what is left to gain, so it goes on ten times closer.
     closer = 1.0 if parts.demand.outputs else 0.1
     return lowest_bound(future.problems, energy, demand, refund, closer)[0]
 

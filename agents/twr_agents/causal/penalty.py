@@ -8,7 +8,8 @@ The rule "dp" plays the episode. After each slot, we ask how each arrival would 
 values of a kept charge and of a waiting bit. That slope, times the *surprise*, which is the arrival
 less its expectation, is a tax on holding more than "dp" did. The slope never depends on the
 surprise, whose mean is zero. So a policy that cannot see the future pays nothing on average,
-however poor the slopes are.
+however poor the slopes are. That leaves us free to scale them: by the share of a kept unit that
+does not overflow, and by the constants in `trust`.
 """
 
 from typing import NamedTuple
@@ -43,10 +44,10 @@ class Penalty(NamedTuple):
 
 
 def penalty_for(simulator: Simulator, future: Future) -> Penalty:
-    """Plays a simulator of one env, which has just been reset. It foresees only the channels."""
+    """Plays a simulator of one env, which has just been reset. It never foresees an arrival."""
     planner, mean = Planner(simulator.scenario), future.first_state["mean_harvest"]
     supply, demand, layout = planner.reader.supply, planner.reader.demand, simulator.layout
-    if not demand.outputs:  # Under traffic, that did not lower the bound.
+    if not demand.outputs:  # Knowing the channels gives better slopes, but only without traffic.
         planner.foresee(future.rows, mean)
     rows, usual, memory = _played(planner, simulator, len(future.rows))
     tax, kept = Holdings(*map(np.zeros_like, usual)), usual.charges[:-1]
@@ -65,7 +66,7 @@ def penalty_for(simulator: Simulator, future: Future) -> Penalty:
     # For each random arrival: its surprise in each slot, and the rows without it and with it.
     for size, cases in supply.surprises(layout, rows, kept, mean) + demand.surprises(layout, rows):
         found = np.stack([actual, actual])  # Only the case that did not happen needs a new plan.
-        case, slots = np.nonzero(~np.isclose(cases, rows[1:], rtol=1e-12, atol=0).all(axis=2))
+        case, slots = np.where(~np.isclose(cases, rows[1:], rtol=1e-12, atol=0).all(axis=2))
         found[case, slots] = values(cases[case, slots], slots)
         taxes += size[:, None] * (found[1] - found[0])
     tax.charges[:-1], tax.bits[:-1] = np.hsplit(taxes, [len(mean)])

@@ -37,6 +37,8 @@ def sampled_bound(problem: Problems, gains: Floats) -> float:
         pairs = linear_sum_assignment(profit, maximize=True)
         bound = min(bound, prices.sum() + profit[pairs].sum())
         spent = np.bincount(link[pairs] % relays, share[pairs] * (profit[pairs] > 0), relays)
+        # Spending goes about as 1 / price, and half that step in the log does not overshoot. The
+        # bound's slope in a price is 1 - spent, from which follows what the step may gain.
         steps = np.clip(spent, 0.2, 5) ** 0.5
         if prices @ ((steps - 1) * (spent - 1)) / 2 <= _GAP * bound:
             break

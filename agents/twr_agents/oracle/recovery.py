@@ -36,7 +36,7 @@ from twr_agents.oracle.workspace import Scratch
 from twr_gym.engine import Decisions
 from twr_gym.numerics import Floats, Ints, keep_small, kernel, nonzero, routine, section
 
-# The `least_gain` for a start, which need not be perfect.
+# The `least_gain` for the allocation that the price search starts from, which need not be perfect.
 _POLISHING_GAIN = 0.1
 # A smaller relative gain may be rounding, on which the search could go round for ever.
 _REAL_GAIN = 1e-11
@@ -46,7 +46,7 @@ class Incumbent(NamedTuple):
     """The best feasible allocation so far. For a batch, every array has a leading axis.
 
     Attributes:
-        rate: (1,) −1 until there is one.
+        rate: (1,) `refined` sets it to −1 at first, so that any allocation beats it.
         assignment: (3, N)
         shares: (N,) of the relay's budget.
         prices: (K,) each relay's marginal rate.
@@ -90,10 +90,10 @@ def refined(
     best.rate.fill(-1.0)
     best.shares.fill(0.0)
     bundles, sizes = assignments.reshape(batch, 1, 3, subcarriers), np.array([1] * batch)
-    good_enough = np.array([np.inf if polish else 0.0] * batch)
+    good_enough, is_polished = np.array([np.inf if polish else 0.0] * batch), False
     recover(
-        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, True, scratch,
-        stop,
+        scaled, limits.ceiling, bundles, sizes, best, good_enough, _POLISHING_GAIN, is_polished,
+        scratch, stop,
     )  # fmt: skip
     return best
 
@@ -151,6 +151,7 @@ def _borrow_cycles(
     When a MAC subcarrier takes its BC subcarrier from `other`, it displaces the one that has it
     now. That one does the same, and so on back to the start, so the pairing stays one to one.
     """
+    # `mac_of` inverts the pairing. The first row of labels is for `_attempt`.
     table, mac_of, visited = scratch.table, scratch.labels[1], scratch.labels[2]
     trial, subcarriers, improved = best.trial, len(best.shares), False
     for i in range(subcarriers):
@@ -194,7 +195,7 @@ def _move_links(
             j, count = best.assignment[PAIRING, i], 0
             to_beat = best.profits[i] + least_gain * best.rate[0] / subcarriers
             for u in range(len(scaled.weights)):
-                lead = first_gain(scaled, i, j, u, k) / best.prices[k]
+                lead = first_gain(scaled, i, j, u, k) / best.prices[k]  # Above 1, power pays.
                 differs = (u != trial[USER, i]) | (k != trial[RELAY, i])
                 if differs and rough_bound(ceiling[u, k, i], lead) > to_beat:
                     load(table, count, scaled, i, j, u, k, best.prices[k])

@@ -12,6 +12,8 @@ weighted rate less the cost of its power. Against the others' bids, each can the
    which the rate meets those bits. All answer each other's bids for two rounds.
 4. `agent` hands the resulting budgets and weights to a one-slot solver, and does all of this again
    in the next slot.
+
+Without batteries there is nothing to price, and it only weighs the users by their urgency.
 """
 
 from twr_agents.planning.agent import PlanningAgent

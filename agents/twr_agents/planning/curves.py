@@ -9,8 +9,8 @@ import numpy as np
 from twr_gym.numerics import Bools, Floats, kernel, nonzero_with_room
 from twr_gym.physics import BITS_PER_NAT, two_way_snr
 
-# A price is of a slot of the mean harvest, over the episode's first rate. A weight is over the
-# highest that the task sets. Along either grid, the curves rise.
+# The bids at which curves are traced. A price is the rate that one slot's mean harvest must earn,
+# in `Market.unit`. A weight is relative to the task's highest. Along either grid, the curves rise.
 PRICES, WEIGHTS = np.geomspace(30, 3e-5, 56), np.geomspace(1e-3, 1, 24)
 _POWER_LEVELS = 20
 

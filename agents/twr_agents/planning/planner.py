@@ -22,6 +22,10 @@ from twr_gym.numerics import Floats, nonzero
 
 # The rounds of answers in a slot, and the latest curves that a user's programme draws from.
 _ROUNDS, _DRAWS = 2, 16
+# Where the answers begin, if there is no earlier bid. Both lie well inside their grids.
+_FIRST_PRICE, _FIRST_WEIGHT = 0.1, 0.5
+# With a rate below this the cell was dead, so the next slot sets the unit again.
+_NO_RATE = 1e-20
 
 
 class Market(NamedTuple):
@@ -69,7 +73,10 @@ class Planner:
         self._foreseen: Floats | None = None
 
     def foresee(self, rows: Floats, mean_harvest: Floats) -> None:
-        """Take in the channels of all an episode's slots. Only the causal bound does this."""
+        """Take in the channels of all an episode's slots. Only the causal bound does this.
+
+        Each slot then has a foreseen curve, and the planner estimates only the difference from it.
+        """
         fields, mean = self.reader.layout.named(rows), np.tile(mean_harvest, (len(rows), 1))
         rates = link_rates(fields, mean, self._powers) / self.reader.quality(fields, mean)[0].max()
         curves = self._steady(rates, np.tile(self._priorities, (len(rows), 1)), pooled=True)[1]
@@ -90,13 +97,14 @@ class Planner:
         situation, read = self.reader.read(rows, memory[:-own])
         market = Market(*map(np.array, memory[-own:]))
         if not self.reader.supply.outputs:  # The users' programmes need the prices of batteries.
-            urgent = situation.weights_by_urgency(demand.outputs, relative=1)
+            sharers = demand.outputs  # Each can count on its usual rate over their number.
+            urgent = situation.weights_by_urgency(sharers, relative=1)
             controls = Controls(situation.charge, urgent)
             return Plan(controls, market.prices, market.weights, situation), (*read, *market)
 
         fields = self.reader.layout.named(rows)
         rates = link_rates(fields, situation.mean_harvest, self._powers)
-        is_first = (situation.slots_seen[:, 0] == 1) | (market.unit[:, 0] < 1e-20)
+        is_first = (situation.slots_seen[:, 0] == 1) | (market.unit[:, 0] < _NO_RATE)
         if is_first.any():
             self._open(market, is_first, rates[is_first], situation.quality[is_first])
         # Under fairness all weights fall over time, which is no reason to hurry. Under traffic a
@@ -130,7 +138,10 @@ class Planner:
         If `pooled`, the rows are the slots of one episode, and share their prices.
         """
         envs, _, relays = rates.shape[:3]
-        prices, curves = np.full((envs, relays), 0.1), np.empty((envs, relays, len(PRICES)))
+        prices, curves = (
+            np.full((envs, relays), _FIRST_PRICE),
+            np.empty((envs, relays, len(PRICES))),
+        )
         for k in [*range(relays)] * (_ROUNDS + 1):
             curves[:, k] = curve = trace(rates, self._powers, weights, prices, relay=k)
             prices[:, k] = crossing((curve.mean(axis=0)[None] if pooled else curve) - 1, PRICES)
@@ -146,7 +157,9 @@ class Planner:
         _, _, prices, weights, spending, service = market
         users = range(self.reader.demand.outputs)
         weights[:] = (
-            np.minimum(np.where(weights > 0, weights, 0.5), priorities) if users else priorities
+            np.minimum(np.where(weights > 0, weights, _FIRST_WEIGHT), priorities)
+            if users
+            else priorities
         )
         service[:, :, 1:] = service[:, :, :-1]
         # The queue is stored with its newest bits first, and the oldest are due first.

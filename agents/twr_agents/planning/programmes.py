@@ -36,19 +36,19 @@ def worth_keeping(
     return kept
 
 
-def worth_serving(past: Floats, draws: Ints, fading: Floats, due: Floats) -> Floats:
+def worth_serving(past: Floats, draws: Ints, correlations: Floats, due: Floats) -> Floats:
     """(envs, weights) the bits that a user should be served now, at each of `WEIGHTS`.
 
     Args:
         past: (envs, slots, weights) its curves, the present one first.
         draws: (envs,) how many of them later slots draw from.
-        fading: How much of the present curve each later slot keeps.
+        correlations: How much of the present curve each later slot keeps.
         due: (envs, slots) the bits that must have left by the end of this slot and later ones.
     """
     wanted = np.repeat(due[:, :1], len(WEIGHTS), axis=1)
     levels, scratch = due[:, -1:] * _QUEUES, np.empty((2, len(_QUEUES)))
     left, served = np.zeros((2, *wanted.shape))
-    _serve(past, draws, fading, due, levels, scratch[0], scratch[1], left, served, wanted)
+    _serve(past, draws, correlations, due, levels, scratch[0], scratch[1], left, served, wanted)
     return wanted
 
 
@@ -83,7 +83,7 @@ def _keep(
 
 @kernel
 def _serve(
-    past: Floats, draws: Ints, fading: Floats, due: Floats, levels: Floats, cost: Floats,
+    past: Floats, draws: Ints, correlations: Floats, due: Floats, levels: Floats, cost: Floats,
     drawn: Floats, left: Floats, served: Floats, wanted: Floats,
 ) -> None:  # fmt: skip
     """One more later slot at a time, so as to look at each deadline in turn.
@@ -93,12 +93,12 @@ def _serve(
     """
     for env in range(len(past)):
         for slot in range(1, due.shape[1]):
-            kept = fading[min(slot, len(fading)) - 1]
+            lasting = correlations[min(slot, len(correlations)) - 1]
             for j in range(len(cost)):
                 cost[j] = 0.0
             for draw in range(draws[env]):
                 for n in range(len(WEIGHTS)):
-                    curve = kept * past[env, 0, n] + (1 - kept) * past[env, draw, n]
+                    curve = lasting * past[env, 0, n] + (1 - lasting) * past[env, draw, n]
                     served[env, n] = left[env, n] + curve
                 _interpolate(levels[env], served[env], WEIGHTS, drawn)
                 for j in range(len(cost)):
