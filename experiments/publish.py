@@ -53,8 +53,9 @@ for _task in ("battery", "deadline", "tracking"):
     TRAINED.append(Entry(_task, "relay-ppo-150k-steps", f"--algo ppo {_relay}", seeds=3))
     if _task != "tracking":
         _off_policy = f"{_control} --steps {200_000 if _task == 'battery' else 400_000}"
+        _es = f"--algo es {_control} --vary"
         TRAINED += [
-            Entry(_task, "es-on-controls+oracle", f"--algo es {_control} --vary", 3, "+oracle"),
+            Entry(_task, "es-on-controls+oracle", _es, 3, "+oracle", shipped=f"control-{_task}"),
             Entry(_task, "stock-ppo-on-controls", f"--algo ppo {_control}"),
             Entry(_task, "stock-sac-on-controls", f"--algo sac {_off_policy}", seeds=3),
             Entry(_task, "stock-td3-on-controls", f"--algo td3 {_off_policy}", seeds=3),
