@@ -16,6 +16,7 @@ from twr_agents.hindsight import episode_of
 from twr_agents.oracle import Problems
 from twr_agents.parts import Future
 from twr_gym import Allocation, Problem
+from twr_gym.channels.forecast import forecast_responses
 from twr_gym.engine import Simulator
 from twr_gym.registration import scenario_for
 from twr_gym.tasks import Battery
@@ -218,3 +219,18 @@ class WithForecast(Battery):
 def test_a_task_that_may_show_the_future_gets_the_hindsight_bound():
     env = gym.make(BATTERY, objective=f"{__name__}:WithForecast", subcarriers=4, slots=12)
     assert causal_bound(env, 3) == hindsight_bound(env, 3)
+
+
+def test_forecasts_do_not_depend_on_a_machines_rounding():
+    """Equal taps have equal singular values, whose vectors any rounding error can turn."""
+    random = np.random.default_rng(0)
+    response = np.exp(2j * np.pi * np.outer(range(4), range(16)) / 16) / 2
+    taps = random.normal(size=(3, 5, 4, 2)) @ [1, 1j]
+    exact, rounded = (
+        forecast_responses(
+            taps, response + error * random.normal(size=response.shape), np.array([0.1, -0.3]),
+            2.0, 0.1, np.arange(3), 8, np.random.default_rng(1),
+        )
+        for error in (0, 1e-15)
+    )  # fmt: skip
+    np.testing.assert_allclose(exact, rounded, atol=1e-9)

@@ -24,7 +24,7 @@ def forecast_responses(
         count: A multiple of 8.
     """
     # Along the singular vectors of the response, both the taps and the noise are independent.
-    axes, strengths, spectra = np.linalg.svd(response, full_matrices=False)
+    axes, strengths, spectra = _unique_svd(response)
     seen = strengths * (old_taps @ axes)
     seen += noise * (random.normal(0, np.sqrt(0.5), (*seen.shape, 2)) @ [1, 1j])
     lags = np.arange(len(seen))
@@ -40,6 +40,22 @@ def forecast_responses(
         modes = mean[..., None] + spread[:, None] * _balanced(random, len(mean), len(spread), count)
         draws.append((strengths * spectra.T) @ modes)
     return np.array(draws)
+
+
+def _unique_svd(matrix: np.ndarray) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """The same on any machine, and so are the draws along it.
+
+    Singular vectors are free in their phases, and where singular values are equal, in a whole
+    rotation. Gram-Schmidt on the projections of fixed vectors settles both.
+    """
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    fixed = np.random.default_rng(0).normal(size=left.shape)
+    ends = np.flatnonzero(values[:-1] - values[1:] > 1e-9 * values[0]) + 1
+    for equal in np.split(np.arange(len(values)), ends):
+        turn, triangle = np.linalg.qr(left[:, equal].conj().T @ fixed[:, equal])
+        turn *= np.sign(triangle.diagonal())
+        left[:, equal], right[equal] = left[:, equal] @ turn, turn.conj().T @ right[equal]
+    return left, values, right
 
 
 def _balanced(random: np.random.Generator, links: int, modes: int, count: int) -> np.ndarray:
