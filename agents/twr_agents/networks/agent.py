@@ -1,5 +1,7 @@
 """Our networks as agents."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, cast
 
 import torch
@@ -13,6 +15,7 @@ from twr_agents.networks.correction import CorrectedAgent, CorrectionNet
 from twr_agents.networks.features import Links
 from twr_agents.networks.feedback import FeedbackNet
 from twr_agents.networks.predictor import NetworkPredictor, PredictorNet
+from twr_agents.networks.proposal import Proposal
 from twr_agents.networks.quick_feedback import QuickFeedback
 from twr_agents.networks.relaynet import RelayNet
 from twr_agents.networks.steered import SteeredAgent, SteeredNet
@@ -37,13 +40,21 @@ class RelayNetAgent(CodingAgent):
 
     @torch.inference_mode()
     def decide(self, rows: Floats, deterministic: bool) -> Decisions:
-        network, device = self._network, self._network.head.weight.device
-        is_quick = type(network) is FeedbackNet and device.type == "cpu"
-        forward = QuickFeedback(cast(FeedbackNet, network)) if is_quick else network
+        device = self._network.head.weight.device
         return Decisions.stack(
-            forward(Links.of(rows[n : n + self._batch], self.layout, device)).best()
+            self._forward(Links.of(rows[n : n + self._batch], self.layout, device)).best()
             for n in range(0, len(rows), self._batch)
         )
+
+    @functools.cached_property
+    def _forward(self) -> Callable[[Links], Proposal]:
+        network = self._network
+        if type(network) is FeedbackNet and network.head.weight.is_cpu:
+            return QuickFeedback(network)
+        return network
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in super().__getstate__().items() if name != "_forward"}
 
 
 def network_agent(env: Any, network: nn.Module, solver: CodingAgent | None = None) -> CodingAgent:

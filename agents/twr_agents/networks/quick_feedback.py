@@ -20,12 +20,22 @@ from twr_gym.physics import BITS_PER_NAT, snr_and_slope
 
 
 class QuickFeedback:
-    """It reads the network's weights as they are at each call, which needs gradients off."""
+    """It shares the network's weights, and gives no gradients."""
 
     def __init__(self, network: FeedbackNet) -> None:
         self._network, self._depth = network, network.architecture["depth"]
+        self._tables = [module._parameters for module in network.modules()]
+        self._addresses: list[int] = []
+
+    def _follow_weights(self) -> None:
+        """Views follow training, but must be taken again if a tensor has got new storage."""
+        tensors = (each for table in self._tables for each in table.values() if each is not None)
+        if (addresses := [each.data_ptr() for each in tensors]) != self._addresses:
+            state, self._addresses = self._network.state_dict(), addresses
+            self._weights = {name: each.numpy().T for name, each in state.items()}
 
     def __call__(self, links: Links) -> Proposal:
+        self._follow_weights()
         start = self._network.start(links)
         channels = [np.ascontiguousarray(each.numpy()) for each in start.links]
         state, claims, bids = start.state.numpy(), start.claims.numpy(), start.bids.numpy()
@@ -46,10 +56,9 @@ class QuickFeedback:
         return self._network.finish(start, torch.from_numpy(state), revise)
 
     def _linear(self, name: str, inputs: Singles) -> Singles:
-        layer: Any = self._network.get_submodule(name)
-        outputs = inputs @ layer.weight.numpy().T.copy()  # In C order it is twice as fast.
-        if layer.bias is not None:
-            outputs += layer.bias.numpy()
+        outputs = inputs @ self._weights[f"{name}.weight"].copy()  # In C order it is twice as fast.
+        if (bias := self._weights.get(f"{name}.bias")) is not None:
+            outputs += bias
         return outputs
 
     def _exchange(self, name: str, state: Singles) -> Singles:
