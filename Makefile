@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 # Other people's tools get an environment of their own, since they ask for other versions.
 TOOLS := .venv-tools
 LOWEST := .venv-lowest
+# The install compiles nothing, so Python must keep the bytecode of what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: leaderboard test compiled lint format docs notebook results published lowest soundness tune
 .PHONY: rl-zoo rl-zoo-controls torchrl torchrl-relays minari
@@ -23,7 +25,6 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 compiled: $(VENV)/.dev
-	@$(BIN)/python -m compileall -q twr_gym agents experiments
 	@$(BIN)/twr bench --env TwoWayRelayDeadline-v0 --set subcarriers=4 --set slots=12 --instances 2 \
 		--agents epa,dp,relaynet > /dev/null
 
@@ -113,6 +114,4 @@ $(VENV)/.rl: EXTRAS := rl
 $(VENV)/.dev: EXTRAS := rl,dev,docs
 $(VENV)/.rl $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[$(EXTRAS)]"
-	@# On every core, unlike pip. Some packages ship files that are not meant to compile.
-	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib || true
 	@touch $@

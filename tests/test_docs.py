@@ -28,9 +28,16 @@ from twr_bench.scoring import read_results, tables
 from twr_gym.loading import READING_OPTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES.sort(key=lambda page: page.name not in ("README.md", "tutorial.md"))  # They share a model.
+FIRST_MODEL = 'twr_agents.RelayPPO("TwoWayRelay-v0", seed=0).learn(100_000)'
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
 # Each name in the API reference, with its methods.
 REFERENCE = dict(re.findall(r"auto\w+:: (\S+)\n(?: +:members: (.*))?", TEXTS["api.md"]))
+
+
+@functools.cache
+def first_model():
+    return eval(FIRST_MODEL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,11 +51,12 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
     monkeypatch.setattr(twr_agents.registry, "_factories", dict(twr_agents.registry._factories))
     for folder in ("examples", "experiments"):
         Path(folder).symlink_to(ROOT / folder)
-    names = {"__name__": "example"}
+    names = {"__name__": "example", "first_model": first_model}
     for language, example in re.findall(r"```(python|bash)\n(.*?)```", text, re.DOTALL):
         if language == "python":
             # What trains for minutes only has to start.
             example = re.sub(r"learn\((?!100_000)\d{3}_000\)", "learn(64)", example)
+            example = example.replace(FIRST_MODEL, "first_model()")
             exec(compile(example, str(page), "exec"), names)
         else:
             example = example.replace("--steps 100000", "--steps 1000")
@@ -95,17 +103,20 @@ def test_the_notebook_is_the_tutorial():
     ) == tutorial_notebook.notebook_text()
 
 
-@functools.cache
-def published():
-    return reports.markdown(tables(read_results([ROOT / "experiments/results"])))
-
-
 def test_the_leaderboard_and_the_readme_have_the_published_figures():
-    assert TEXTS["leaderboard.md"] == published()
-    overview = re.sub(r" \([\w+-]+\)", "", published())
-    headlines = re.findall(r"\| [\d.]+% \|.*", TEXTS["README.md"])
+    found = tables(read_results([ROOT / "experiments/results"]))
+    published = reports.markdown(found)
+    assert TEXTS["leaderboard.md"] == published
+    overview = re.sub(r" \((?![\w-]+-v1)[\w+-]+\)", "", published)  # Without the agents' names.
+    suites = {table.suite.name: table for table in found}
+    headlines = re.findall(
+        r"#([\w-]+-v1)\).*?(\| [\d.]+% .*)\| ([\d.]+%) (\| ≤.*)", TEXTS["README.md"]
+    )
     assert len(headlines) == 6
-    assert [row for row in headlines if row not in overview] == []
+    for suite, best, from_scratch, rest in headlines:
+        assert f"({suite}) {best}{rest}" in overview
+        (row,) = (row for row in suites[suite].rows if row.seeds == 3 and "relay-ppo" in row.agent)
+        assert from_scratch == f"{row.fraction_of_causal_bound:.1%}"
 
 
 def test_the_site_works_offline(browse):

@@ -247,7 +247,7 @@ def test_delay_and_share_dropped_are_pooled_over_the_bits_of_all_episodes(twr):
     def metrics(*more):
         options = [f"--set={name}={value}" for name, value in keywords.items()]
         options += ["--env", DEADLINE, "--instances", 30, "--agents", "epa", "--json", *more]
-        return twr("bench", *options).json()[0]["metrics"]
+        return twr("bench", *options, "--no-bounds").json()[0]["metrics"]
 
     found = metrics()
     assert 1 < found["mean_delay"] == pytest.approx(delays / delivered)
