@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from twr_gym.numerics import Floats, Ints, check_sizes, linear_arrays, real_array
+from twr_gym.numerics import MAX_VALUE, Floats, Ints, check_sizes, linear_arrays, real_array
 from twr_gym.physics import score
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "Problem",
     "check_feasible",
     "check_indices",
+    "problems_with",
     "unchecked_allocation",
     "whole_numbers",
 ]
@@ -172,6 +173,20 @@ class Problem(_FrozenArrays):
             rate, np.zeros((1, users)), np.zeros((1, users)), np.zeros((1, relays)),
         )  # fmt: skip
         return rate.item()
+
+
+def problems_with(links: Floats, *settings: Any) -> list[Problem]:
+    """One for each (1 + M, K, N) array of gains, with the base station's first.
+
+    Checking them all at once is several times as fast as the constructor.
+    """
+    is_sound = ((links >= 0) & (links <= MAX_VALUE)).all(axis=(1, 2, 3))
+    first_fault = links[is_sound.argmin()]  # The constructor names it, if there is one.
+    checked = vars(Problem(first_fault[0], first_fault[1:], *settings))
+    problems = [object.__new__(Problem) for _ in links]
+    for problem, gains in zip(problems, links, strict=True):
+        problem._freeze(**checked | {"bs_gain": gains[0].copy(), "ms_gain": gains[1:].copy()})
+    return problems
 
 
 def check_feasible(problem: Problem, allocation: Allocation, slack: float = _BUDGET_SLACK) -> None:

@@ -100,3 +100,10 @@ def test_our_own_channels_are_no_news(load, env_id):
         env.reset(seed=seed)
         problems.append(env.problem)
     assert len(load([p.bs_gain for p in problems], [p.ms_gain for p in problems])) == 50
+
+
+def test_a_gain_beyond_the_limit_is_refused_in_any_instance(load):
+    h, f = gains(SIZES[1])
+    f[4, 1, 0, 2] = 1e30
+    with pytest.raises(ValueError, match=r"ms_gain\[1, 0, 2\] is 1e\+30.*instance 4"):
+        load(h, f)

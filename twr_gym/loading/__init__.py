@@ -23,7 +23,7 @@ from twr_gym.loading.plausibility import implausible
 from twr_gym.loading.series import read_series
 from twr_gym.numerics import free_bytes
 from twr_gym.physics import from_db
-from twr_gym.problem import Problem
+from twr_gym.problem import Problem, problems_with
 from twr_gym.scenario import POWERS_AND_WEIGHTS, SIZES, Scenario
 
 __all__ = ["READING_OPTIONS", "Contents", "load_problems", "read_channels", "read_series"]
@@ -130,10 +130,9 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
         scenario = Scenario(**dict(zip(SIZES, (nodes - 1, *rest), strict=True)), **given)
         powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
         doubts += implausible(gains, powers, noise)
-        settings: Any = (*powers, scenario.weights)
         with np.errstate(over="ignore"):
             over_noise = np.divide(gains.links, from_db(noise.db), out=gains.links)
-        problems = [Problem(links[0], links[1:], *settings) for links in over_noise]
+        problems = problems_with(over_noise, *powers, scenario.weights)
     except ValueError as error:  # A doubt may explain a size or a value that does not fit.
         raise ValueError(" Note that ".join([f"{path}: {error}", *doubts])) from None
     for doubt in dict.fromkeys(doubts):
