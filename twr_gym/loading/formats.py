@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from twr_gym.loading import containers, octave
-from twr_gym.loading.faults import MAX_BYTES, FileProblem, check_size, library_reads
+from twr_gym.loading.faults import FileProblem, check_size, library_reads
 from twr_gym.loading.gains import Gains
 from twr_gym.loading.header import NoHeader
 from twr_gym.loading.options import Reading
@@ -120,9 +120,15 @@ def _read_packed(
         raise FileProblem(f"it is an archive inside an archive; {_UNPACK}.")
     with tempfile.TemporaryDirectory() as folder:
         inner = Path(folder, "unpacked")
-        with library_reads(), opener(packed) as source:
-            size = inner.write_bytes(source.read(MAX_BYTES + 1))
-        check_size("The file", size)
+        with library_reads():
+            source = opener(packed)
+        with source, inner.open("wb") as target:
+            while True:
+                with library_reads():
+                    block = source.read(2**20)
+                if not target.write(block):
+                    break
+                check_size("The file", target.tell())
         return read_gains(inner, reading, unpacked=True)
 
 
