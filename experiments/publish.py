@@ -1,7 +1,7 @@
 """Reruns every published result, training included: `make results`.
 
 Everything goes into runs/results first, so the same command resumes. At the end, the new result
-files replace those in experiments/results, and the package gets the oracle's
+files replace those of the same names in experiments/results, and the package gets the oracle's
 scores and the bounds. Times are part of the results, so leave the machine idle.
 """
 
@@ -127,8 +127,6 @@ def score() -> None:
             "--out",
             out,
         )
-    for path in PUBLISHED.glob("*.result.json"):
-        path.unlink()
     for path in WORK.glob("scores/*/*.result.json"):
         shutil.copy(path, PUBLISHED)
     for path in WORK.glob("scores/*/*.oracle.result.json"):
