@@ -55,8 +55,10 @@ def _unused(sheet: Sheet, form: Form) -> list[str]:
     used = {*header.label_places, *values, *[header.words.get("unit")] * _has_units(sheet, form)}
     names, numeric, numbered = {}, list[int](), list[int]()
     for place, title in enumerate(map(str.strip, header.titles)):
-        cells = [row[place] for row in sheet.sample if row[place:] and row[place]]
-        if place not in used and (cells or title):
+        if place in used:
+            continue
+        cells = [row[place] for row in sheet.sample if place < len(row) and row[place]]
+        if cells or title:
             names[place] = f"column {repr(title)[:40] if title else place + 1}"
             if any(map(is_number, cells[:5])):
                 (numbered if re.search(r"\d", title) else numeric).append(place)
@@ -64,8 +66,8 @@ def _unused(sheet: Sheet, form: Form) -> list[str]:
     # In a wide table, numbered columns may be of another kind, such as phases. In a long one, only
     # a numbered series could be channels.
     if header.subcarriers:
-        lost = [place for place in numbered if stems[place] in {stems[n] for n in values}]
-        most = numeric
+        own_stems = {stems[place] for place in values}
+        lost, most = [place for place in numbered if stems[place] in own_stems], numeric
     else:
         families = ([n for n in numbered if stems[n] == stem] for stem in set(stems))
         lost, most = [], max(families, key=len)

@@ -221,8 +221,8 @@ class Benchmark:
         saved = Result.read(path)
         if contestant.label != "oracle":
             return saved
-        may_be_shipped = "--recompute" not in saved.command and shipped_scores(self.suite)
-        if self.recompute and self.with_bounds and may_be_shipped:
+        is_first_recompute = self.recompute and "--recompute" not in saved.command
+        if is_first_recompute and self.with_bounds and shipped_scores(self.suite):
             return None
         # One from --no-bounds is made again, with the same scores. Earlier releases had fewer.
         gets_bounds = self.with_bounds or self._shipped(contestant)
