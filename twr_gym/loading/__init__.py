@@ -17,6 +17,7 @@ from twr_gym.labels import Labels
 from twr_gym.loading.axes import sizes_in_words
 from twr_gym.loading.faults import FileProblem, naming
 from twr_gym.loading.formats import read_gains
+from twr_gym.loading.gains import Gains
 from twr_gym.loading.omissions import unread_settings
 from twr_gym.loading.options import READING_OPTIONS, UNITS, Noise, Reading
 from twr_gym.loading.plausibility import implausible
@@ -117,17 +118,11 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
     with naming(path) as file:
         gains = read_gains(file, reading)
         gains = gains.without_missing() if reading.drop_missing else gains
-        count, nodes, *rest = gains.links.shape
-        each, free = _BYTES_PER_INSTANCE + _BYTES_PER_GAIN * gains.links[0].size, free_bytes()
-        if count * each > free:
-            raise FileProblem(
-                f"its {count:,} instances need about {count * each / 1e9:.2g} GB of memory, and "
-                f"{free / 1e9:.2g} GB are free; use files of at most {free / each / 2:,.0f}."
-            )
+        _check_memory(gains)
 
     doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)
     try:
-        scenario = Scenario(**dict(zip(SIZES, (nodes - 1, *rest), strict=True)), **given)
+        scenario = Scenario(**dict(zip(SIZES, gains.sizes[1:], strict=True)), **given)
         powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
         doubts += implausible(gains, powers, noise)
         with np.errstate(over="ignore"):
@@ -138,11 +133,27 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
     for doubt in dict.fromkeys(doubts):
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
 
-    units = " and ".join(UNITS[unit] for unit in dict.fromkeys(gains.units))
-    told = [sizes_in_words((count, nodes - 1, *rest), gains.slots), units + gains.origin]
-    told += [f"noise {noise.db:.5g} dB on a subcarrier"] if noise.is_given else []
-    more = [f"and {len(gains.unused) - _MOST_NAMED} more"] if gains.unused[_MOST_NAMED:] else []
-    told += [f"not used: {', '.join(gains.unused[:_MOST_NAMED] + more)}"] if gains.unused else []
-    summary, spacing = f"Read {path}: {'; '.join(told)}.", noise.subcarrier_spacing_khz
+    summary, spacing = f"Read {path}: {_in_words(gains, noise)}.", noise.subcarrier_spacing_khz
     is_physical = noise.is_given or bool(spacing)
     return problems, Contents(summary, gains.labels, spacing, is_physical, gains.slots)
+
+
+def _check_memory(gains: Gains) -> None:
+    count, free = len(gains.links), free_bytes()
+    each = _BYTES_PER_INSTANCE + _BYTES_PER_GAIN * gains.links[0].size
+    if count * each > free:
+        raise FileProblem(
+            f"its {count:,} instances need about {count * each / 1e9:.2g} GB of memory, and "
+            f"{free / 1e9:.2g} GB are free; use files of at most {free / each / 2:,.0f}."
+        )
+
+
+def _in_words(gains: Gains, noise: Noise) -> str:
+    units = " and ".join(UNITS[unit] for unit in dict.fromkeys(gains.units))
+    told = [sizes_in_words(gains.sizes, gains.slots), units + gains.origin]
+    if noise.is_given:
+        told.append(f"noise {noise.db:.5g} dB on a subcarrier")
+    if named := gains.unused[:_MOST_NAMED]:
+        more = len(gains.unused) - len(named)
+        told.append(f"not used: {', '.join(named)}" + (f", and {more} more" if more else ""))
+    return "; ".join(told)

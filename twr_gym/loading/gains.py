@@ -48,6 +48,12 @@ class Gains(NamedTuple):
     slots: int = 1
 
     @property
+    def sizes(self) -> tuple[int, ...]:
+        """(instances, M, K, N)."""
+        instances, nodes, *rest = self.links.shape
+        return instances, nodes - 1, *rest
+
+    @property
     def are_empty(self) -> Bools:
         """For each instance, whether it is stored as zeros, as one that was never written is.
 

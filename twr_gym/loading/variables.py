@@ -46,11 +46,10 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     stated = [_unit(name, usual, variables, reading) for name in names]
     may_be_parts = is_real and set(stated) <= {"", "coefficient"}
     axis_names, turn = named_axes(names, (bs.ndim, ms.ndim), variables)
-    are_links = bs_leaf.grid and ms_leaf.grid and is_link_response(bs.shape[len(bs_leaf.grid) :])
     shapes = Shapes(
         names, bs.transpose(turn).shape, ms.shape, ms_leaf.from_matlab,
         user_first=bool(ms_leaf.grid) and not bs_leaf.grid,
-        relays=math.prod(bs_leaf.grid) if are_links else None,
+        relays=_relays_in_cells(bs_leaf, ms_leaf, bs.shape),
         may_be_parts=may_be_parts and bool((bs < 0).any() or (ms < 0).any()),
         axis_names=axis_names,
     )  # fmt: skip
@@ -69,11 +68,7 @@ def gains_from_variables(leaves: list[Leaf], reading: Reading) -> Gains:
     )
     if ms.dtype.kind == "i" and shapes.may_be_parts and not in_parts and ms.shape[-1] % 2 == 0:
         doubts.append(f"{names[1]!r} holds signed integers, which may be {IQ_IN_TURN}.")
-    doubts += [
-        f"{name!r} is pickled, so any powers, weights or noise in it are not read."
-        for name, (leaf, *_) in variables.items()
-        if "pickled" in leaf.fault and re.search("param|conf|cfg|setting|meta", name.lower())
-    ]
+    doubts += _pickled_settings(variables)
     links = layout.arranged(bs_gain.transpose(turn), ms_gain)
     return Gains(
         links, Labels.numbered(layout.sizes, first=int(ms_leaf.from_matlab)), units,
@@ -90,6 +85,20 @@ def _unit(name: str, expected: str, variables: Variables, reading: Reading) -> s
         given = option("unit", reading.unit)
         raise FileProblem(f"{given} contradicts the units of {name!r}; correct one of them.")
     return reading.unit or stated
+
+
+def _relays_in_cells(bs: Leaf, ms: Leaf, bs_shape: tuple[int, ...]) -> int | None:
+    """Their number, if each cell holds one link."""
+    are_links = bs.grid and ms.grid and is_link_response(bs_shape[len(bs.grid) :])
+    return math.prod(bs.grid) if are_links else None
+
+
+def _pickled_settings(variables: Variables) -> list[str]:
+    return [
+        f"{name!r} is pickled, so any powers, weights or noise in it are not read."
+        for name, (leaf, *_) in variables.items()
+        if "pickled" in leaf.fault and re.search("param|conf|cfg|setting|meta", name.lower())
+    ]
 
 
 def _unused(variables: Variables, names: tuple[str, str]) -> list[str]:
