@@ -265,6 +265,19 @@ def test_a_lead_is_of_three_seeds_over_the_rule_that_validated_best(tmp_path):
     assert (standing.classical.agent, standing.verdict) == ("lucky rule", "Solved")
 
 
+@pytest.mark.parametrize(("lone", "shown"), [(0.91, "repeated"), (0.99, "lone")])
+def test_a_lone_seed_gives_way_to_three_that_tie_with_it(tmp_path, lone, shown):
+    training = {"recipe": "r", "name": "repeated"}
+    seeds = (
+        result(f"run{n}", share * BEST, kind="learned", training=training | {"seed": n})
+        for n, share in enumerate((0.91, 0.9, 0.89))
+    )
+    save(tmp_path, result("lone", lone * BEST, kind="learned"), *seeds)
+    (standing,) = standings(tables(read_results([tmp_path])))
+    assert standing.learned.agent == shown
+    assert standing.lead[0] == pytest.approx(-0.1 if shown == "repeated" else lone - 1)
+
+
 def test_neither_noise_nor_a_weak_rival_settles_a_task(tmp_path):
     standing = standing_among(
         tmp_path,

@@ -12,7 +12,7 @@ from twr_bench.scoring.suites import SUITE_TITLES, SWEPT
 
 # With this share of the causal bound, no agent has much left to gain.
 SOLVED_SHARE = 0.98
-# A lead is of an entry with so many training seeds, if there is one.
+# An entry with so many training seeds comes first, since a single seed may be a lucky one.
 SEEDS = 3
 
 
@@ -21,7 +21,8 @@ class Standing(NamedTuple):
 
     Attributes:
         classical: The best entry with no learned part.
-        learned: The best entry that is learned or solver-assisted, and was really trained.
+        learned: The best entry that is learned or solver-assisted, and was really trained. Of
+            those that share its rank, one with three seeds comes first.
         rivals: The learned and the classical entry that the lead compares.
     """
 
@@ -76,7 +77,7 @@ def _standing(table: Table) -> Standing:
         r for r in table.rows if r.kind in ("learned", "solver-assisted") and not r.untrained_seeds
     ]
     classical = next((row for row in rules if row.filler != "relaynet"), None)
-    learned = next(iter(learners), None)
+    learned = next(iter(_repeated([r for r in learners if r.rank == learners[0].rank])), None)
     rivals = (learned, classical) if learned and classical else None
     if table.suite.needs_fillers:
         rivals = _like_for_like(learners, rules)
@@ -89,8 +90,13 @@ def _like_for_like(learners: list[Row], rules: list[Row]) -> tuple[Row, Row] | N
     for filler in FILLERS:
         ours, theirs = ([row for row in rows if row.filler == filler] for rows in (learners, rules))
         if ours and theirs:
-            return _chosen([row for row in ours if row.seeds >= SEEDS] or ours), _chosen(theirs)
+            return _chosen(_repeated(ours)), _chosen(theirs)
     return None
+
+
+def _repeated(rows: list[Row]) -> list[Row]:
+    """Those with enough seeds, or all if none has."""
+    return [row for row in rows if row.seeds >= SEEDS] or rows
 
 
 def _chosen(rows: list[Row]) -> Row:
