@@ -95,7 +95,7 @@ def test_every_style_of_agent_gets_its_own_score_everywhere(
     agents = [f"mine:{style}" for style in random.permutation(STYLES)]
     options = "--env", env_id, *settings(keywords), "--instances", 5, "--agents", ",".join(agents)
     for out, where in enumerate([(), ("--workers", 2), scheduler]):
-        finished = twr("bench", *options, *where, "--out", out)
+        finished = twr("bench", *options, *where, "--no-bounds", "--out", out)
         assert (finished.code, "Warning" in finished.err) == (0, False), finished.err
         found = [Result.read(path) for path in Path(str(out)).glob("*.mine-*.json")]
         assert len(found) == len(STYLES)
