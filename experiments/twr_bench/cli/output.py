@@ -20,7 +20,8 @@ def say(message: str) -> None:
 @contextlib.contextmanager
 def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances it. Without a terminal it prints nothing."""
-    console = Console(stderr=True)
+    is_hidden = not sys.stderr.isatty()  # Jupyter forces colours, but cannot redraw a line.
+    console = Console(stderr=True, quiet=is_hidden)  # Older rich ends a disabled bar with a line.
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),
@@ -30,7 +31,7 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     )
     with rich.progress.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4,
-        disable=not sys.stderr.isatty(),  # Jupyter forces colours, but cannot redraw a line.
+        disable=is_hidden,
     ) as bar:  # fmt: skip
         task = bar.add_task(visible(title), total=total)
         yield lambda amount: bar.advance(task, amount)
