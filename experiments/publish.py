@@ -19,7 +19,13 @@ PRETRAINED = Path("agents/twr_agents/pretrained")
 
 
 class Entry(NamedTuple):
-    """An agent that is trained for the leaderboard. Its seed 0 may be the weights `shipped`."""
+    """An agent that is trained for the leaderboard.
+
+    Attributes:
+        options: Those of `twr train`.
+        shipped: The shipped weights that are its seed 0, if any.
+        also_on: Further suites on which it is scored.
+    """
 
     suite: str
     name: str
@@ -27,6 +33,7 @@ class Entry(NamedTuple):
     seeds: int = 1
     filler: str = ""
     shipped: str = ""
+    also_on: tuple[str, ...] = ()
 
     @property
     def folders(self) -> list[Path]:
@@ -36,12 +43,34 @@ class Entry(NamedTuple):
 
 _RELAY_PPO = "--algo ppo --policy relay --steps 100000"
 _REGRESSION = "--algo regression --env TwoWayRelayTracking-v0 --vary"
+_GRADIENT = "--algo gradient --policy relay"
 TRAINED = [
+    Entry(
+        "paper",
+        "relaynet-with-feedback",
+        "--algo imitation --policy feedback --steps 180000 --vary",
+        seeds=3,
+        shipped="relaynet",
+        also_on=("small", "large", "3gpp-etu"),
+    ),
+    Entry(
+        "fair",
+        "relaynet-fine-tuned",
+        f"{_GRADIENT} --steps 8000 --env TwoWayRelayFair-v0 --init relaynet",
+        seeds=3,
+        shipped="relaynet-fair",
+    ),
+    Entry(
+        "delayed",
+        "relaynet-by-gradient",
+        f"{_GRADIENT} --steps 120000 --env TwoWayRelayDelayed-v0",
+        seeds=3,
+    ),
     Entry("paper", "relay-ppo-100k-steps", _RELAY_PPO, seeds=3),
     Entry("fair", "relay-ppo-100k-steps", f"{_RELAY_PPO} --env TwoWayRelayFair-v0", seeds=3),
     Entry("delayed", "relay-ppo-100k-steps", f"{_RELAY_PPO} --env TwoWayRelayDelayed-v0", seeds=3),
     Entry("tracking", "predictor-by-regression", _REGRESSION, seeds=3, shipped="prediction"),
-    Entry("paper", "relaynet-by-gradient", "--algo gradient --policy relay"),
+    Entry("paper", "relaynet-by-gradient", _GRADIENT),
     Entry("paper", "relaynet-by-imitation", "--algo imitation --policy relay"),
     Entry("paper", "stock-ppo", "--algo ppo", seeds=3),
     Entry("paper", "stock-sac", "--algo sac", seeds=3),
@@ -85,7 +114,7 @@ SHIPPED = {
 
 
 def agents_of(suite: str) -> list[str]:
-    trained = (entry for entry in TRAINED if entry.suite == suite)
+    trained = (entry for entry in TRAINED if suite in (entry.suite, *entry.also_on))
     named = [
         f"{entry.name}={folder.as_posix()}{entry.filler}"
         for entry in trained
@@ -114,19 +143,8 @@ def score() -> None:
     """Decisions are timed while the workers wait, so two of them do no harm."""
     for suite in SHIPPED:
         agents = ",".join(agents_of(suite))
-        out = WORK / "scores" / suite
-        twr(
-            "bench",
-            "--suite",
-            suite,
-            "--agents",
-            agents,
-            "--recompute",
-            "--workers",
-            2,
-            "--out",
-            out,
-        )
+        options = "--recompute", "--workers", 2, "--out", WORK / "scores" / suite
+        twr("bench", "--suite", suite, "--agents", agents, *options)
     for path in WORK.glob("scores/*/*.result.json"):
         shutil.copy(path, PUBLISHED)
     for path in WORK.glob("scores/*/*.oracle.result.json"):

@@ -289,6 +289,15 @@ def test_neither_noise_nor_a_weak_rival_settles_a_task(tmp_path):
     assert standing.verdict == "Open: no win is claimed"
 
 
+def test_the_published_overview_rests_on_three_seeds_with_their_curves():
+    published = tables(read_results([ROOT / "experiments/results"]))
+    assert not any(row.untrained_seeds for table in published for row in table.rows)
+    for standing in standings(published):
+        for row in (standing.learned, standing.rivals[0]):
+            assert [run.training["seed"] for run in row.runs] == [0, 1, 2], row.agent
+            assert all(len(run.training["curve"]) > 2 for run in row.runs)
+
+
 def test_no_published_agent_is_above_a_causal_bound():
     for table in tables(read_results([ROOT / "experiments/results"])):
         assert max(row.fraction_of_causal_bound for row in table.rows) <= 1
