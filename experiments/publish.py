@@ -1,4 +1,4 @@
-"""Reruns every published result, training included: `make results`.
+"""Trains every published entry but the shipped weights, and scores all: `make results`.
 
 Everything goes into runs/results first, so the same command resumes. At the end, the new result
 files replace those of the same names in experiments/results, and the package gets the oracle's

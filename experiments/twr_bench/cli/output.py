@@ -21,7 +21,7 @@ def say(message: str) -> None:
 def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances it. Without a terminal it prints nothing."""
     is_hidden = not sys.stderr.isatty()  # Jupyter forces colours, but cannot redraw a line.
-    console = Console(stderr=True, quiet=is_hidden)  # Older rich ends a disabled bar with a line.
+    console = Console(stderr=True, quiet=is_hidden)  # Else older rich prints an empty line.
     columns = (
         rich.progress.TextColumn("{task.description}", markup=False),
         rich.progress.BarColumn(),

@@ -13,7 +13,8 @@ def markdown(tables: list[Table]) -> str:
         "",
         "Rates are in bit/s/Hz, summed over the subcarrier pairs, and `=` marks a tie. The first",
         "table has each task's best agents, as shares of the causal bound. What is left to gain is",
-        "relative to the best agent, and a lead is relative to the classical one.",
+        "relative to the top of the task's own table, and a lead is relative to the classical",
+        "agent. Where learned entries tie, the first table shows one with three training seeds.",
         "",
         *overview_markdown(tables),
     ]
