@@ -25,7 +25,7 @@ from twr_gym.loading.series import read_series
 from twr_gym.numerics import free_bytes
 from twr_gym.physics import from_db
 from twr_gym.problem import Problem, problems_with
-from twr_gym.scenario import POWERS_AND_WEIGHTS, SIZES, Scenario
+from twr_gym.scenario import POWERS_AND_WEIGHTS, Scenario
 
 __all__ = ["READING_OPTIONS", "Contents", "load_problems", "read_channels", "read_series"]
 
@@ -122,7 +122,8 @@ def read_channels(path: str | os.PathLike[str], **options: Any) -> tuple[list[Pr
 
     doubts = gains.doubts + unread_settings(gains.others, noise, reading, given)
     try:
-        scenario = Scenario(**dict(zip(SIZES, gains.sizes[1:], strict=True)), **given)
+        _, users, relays, subcarriers = gains.sizes
+        scenario = Scenario(users=users, relays=relays, subcarriers=subcarriers, **given)
         powers = [from_db(given[name]) for name in POWERS_AND_WEIGHTS[:-1]]
         doubts += implausible(gains, powers, noise)
         with np.errstate(over="ignore"):
