@@ -334,7 +334,7 @@ def test_a_narrow_terminal_drops_columns_and_keeps_a_line_for_each_row(twr, monk
     shown = twr("leaderboard", *(ROOT / "experiments/results").glob("fair-v1.*")).out
     header, *rows = shown[shown.index("#  ") :].strip().splitlines()
     assert max(map(len, shown.splitlines())) <= width
-    assert len(rows) == 1 + 10
+    assert len(rows) == 1 + 11
     assert re.match(r" *1 +oracle .*2\.29", rows[1])
     assert "Training" not in header
 

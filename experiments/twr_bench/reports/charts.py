@@ -195,11 +195,11 @@ def _label_points(axes: Axes, labels: list[tuple[str, tuple[float, float], str]]
                 (x, y) for y in (0, 9, -9, 20, -20, 32, -32, 44, -44) for x in (8, -8 - box.width)
             ]
 
-            def covered(moved: Bbox) -> float:
+            def covered(moved: Bbox) -> tuple[bool, int]:
+                """To stick out of the plot is worse than any overlap, since the text is cut."""
                 inside = Bbox.intersection(moved, axes.bbox) or Bbox.unit()
-                return moved.count_overlaps(taken) + (
-                    np.prod(inside.size) < 0.99 * np.prod(moved.size)
-                )
+                sticks_out = bool(np.prod(inside.size) < 0.99 * np.prod(moved.size))
+                return sticks_out, moved.count_overlaps(taken)
 
             x, y = min(shifts, key=lambda shift: covered(box.translated(*shift)))
             taken.append(box.translated(x, y))
