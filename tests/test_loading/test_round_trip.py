@@ -4,6 +4,7 @@ import warnings
 
 import h5py
 import numpy as np
+import pytest
 import scipy.io
 
 from channel_files import save_workbook, text
@@ -77,9 +78,10 @@ def outcome(path, links, unit, seed):
     return np.array([[problem.bs_gain, *problem.ms_gain] for problem in problems])
 
 
-def test_each_is_read_back_or_refused_and_every_value_counts(tmp_path):
+@pytest.mark.parametrize("first", range(0, 120, 40))
+def test_each_is_read_back_or_refused_and_every_value_counts(tmp_path, first):
     read = 0
-    for seed in range(80):
+    for seed in range(first, first + 40):
         random = np.random.default_rng([seed, 1])
         shape = random.integers([1, 2, 1, 1], [4, 5, 4, 9])
         unit = str(random.choice(["db", "gain", "coefficient"]))
@@ -90,4 +92,4 @@ def test_each_is_read_back_or_refused_and_every_value_counts(tmp_path):
                 np.testing.assert_allclose(gains, expected, rtol=1e-15, err_msg=f"seed {seed}")
                 read += 1
             stored[tuple(random.integers(shape))] += 0.5
-    assert read >= 140
+    assert read >= 70
