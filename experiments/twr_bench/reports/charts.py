@@ -191,9 +191,8 @@ def _label_points(axes: Axes, labels: list[tuple[str, tuple[float, float], str]]
             style: Any = {"color": colour, "fontsize": 9, "va": "center", "parse_math": False}
             label = axes.annotate(name, point, (0, 0), textcoords="offset pixels", **style)
             box = label.get_window_extent(renderer)
-            shifts = [
-                (x, y) for y in (0, 9, -9, 20, -20, 32, -32, 44, -44) for x in (8, -8 - box.width)
-            ]
+            heights = 0, 9, -9, 20, -20, 32, -32, 44, -44, 56, -56, 68, -68, 80, -80
+            shifts = [(x, y) for y in heights for x in (8, -8 - box.width)]
 
             def covered(moved: Bbox) -> tuple[bool, int]:
                 """To stick out of the plot is worse than any overlap, since the text is cut."""
